@@ -1,0 +1,74 @@
+"""The random walk with drift: the baseline that every other model has to beat."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from mortality_sklearn.base import BaseForecaster
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.numerics import random_walk
+from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
+from mortality_sklearn.simulation import Draw
+
+
+class RandomWalkDrift(BaseForecaster):
+    """Each series' log rate continues from its last value, at its mean past change.
+
+    Intervals of the observed rate are the textbook normal ones, the error of the drift included.
+    Those of the underlying rate leave out the part of each change that the next year reverses.
+    Paths keep the correlation of past changes between ages and populations. The fitted rates are
+    the observed ones.
+
+    Attributes
+    ----------
+    drift_ : Series or DataFrame
+        Mean change of the log rate per step, by age, with a column for each population.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> halving = pd.DataFrame({65: [0.08, 0.04, 0.02]}, index=[2000, 2001, 2002])
+    >>> RandomWalkDrift().fit(halving).predict([2003, 2004])
+    age      65
+    year
+    2003  0.010
+    2004  0.005
+    """
+
+    def _fit(self, data: Cube) -> None:
+        self.drift_ = data.layout.by_age(random_walk.drift(data.log_rates))
+
+    def _fitted(self) -> FloatArray:
+        return self.data_.complete_rates
+
+    def _project(self, horizon: int) -> FloatArray:
+        return exp_rates(random_walk.extrapolate(self.data_.log_rates, horizon))
+
+    def _simulate(self, draw: Draw) -> FloatArray:
+        log_rates = np.log(self.data_.complete_rates[draw.populations])
+        shocks = random_walk.innovations(log_rates)
+        errors = random_walk.walk_errors(shocks, draw.horizon, draw.n_paths, draw.common)
+        if not draw.noise:
+            errors *= ratio(
+                _spread(shocks, draw.horizon, False), _spread(shocks, draw.horizon, True), 0.0
+            )
+        return exp_rates(random_walk.extrapolate(log_rates, draw.horizon) + errors)
+
+    def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray:
+        log_rates = self.data_.log_rates
+        spread = _spread(random_walk.innovations(log_rates), horizon, noise)
+        centre = random_walk.extrapolate(log_rates, horizon)
+        return exp_rates(centre + ndtri(levels)[:, None, None, None] * spread)
+
+
+def _spread(shocks: FloatArray, horizon: int, noise: bool) -> FloatArray:
+    """Standard deviation of the forecast error of the log rate, (population, step, age)."""
+    n = shocks.shape[1]
+    h = np.arange(1, horizon + 1)[:, None]
+    variance = (shocks**2).sum(axis=1, keepdims=True) / (n - 1)
+    if noise:
+        return np.sqrt(variance * (h + h**2 / n))
+    # Noise of variance v adds 2v to the variance of a change, and -v to its lag-1 covariance.
+    # It stays in the forecast through the first and the last observation.
+    reversal = -(shocks[:, 1:] * shocks[:, :-1]).sum(axis=1, keepdims=True) / (n - 1)
+    v = np.clip(reversal, 0, variance / 2)
+    return np.sqrt((variance - 2 * v) * (h + h**2 / n) + v * ((1 + h / n) ** 2 + (h / n) ** 2))

@@ -1,0 +1,6 @@
+"""Transformers from panel to panel. They pass bare years through, so pipelines predict."""
+
+from mortality_sklearn.preprocessing.age_grouper import AgeGrouper
+from mortality_sklearn.preprocessing.zero_death_imputer import ZeroDeathImputer
+
+__all__ = ["AgeGrouper", "ZeroDeathImputer"]
