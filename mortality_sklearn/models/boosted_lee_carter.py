@@ -1,0 +1,174 @@
+"""Boosted Lee-Carter, with penalties over ages and regions."""
+
+import warnings
+from collections.abc import Collection, Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mortality_sklearn import checks
+from mortality_sklearn.base import BaseForecaster
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.models.neighbours import neighbour_edges
+from mortality_sklearn.numerics import boosting
+from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.penalties import Penalties, laplacian
+from mortality_sklearn.simulation import Draw
+
+_PAIRS = checks.Rule(
+    "a list of pairs of labels", lambda v: isinstance(v, Collection) and not isinstance(v, str)
+)
+
+
+class BoostedLeeCarter(BaseForecaster):
+    """Li, Li and Panagiotelis (2025): a sum of Lee-Carter fits, each to what the others left.
+
+    The first stage fits log rates, and the rest fit raw residuals. Paths come from a block
+    bootstrap of each stage's innovations and, for observed rates, its residuals.
+
+    Parameters
+    ----------
+    lambda_age : float, default=0.0
+        Pulls neighbouring ages together; the first and the last age stay free. The recursion
+        diverges above about 0.125.
+    lambda_region : float, default=0.0
+        Pulls neighbouring populations together, age by age. It needs `neighbours`.
+    neighbours : sequence of pairs, or DataFrame of two columns, optional
+        Labels of one population level, such as `[("CT", "MA"), ("MA", "NH")]`.
+    learning_rate : float, default=1.0
+        Shrinks every stage after the first.
+    max_iter : int, default=100
+        The most stages.
+    tol : float, default=1e-6
+        One population stops when the loss is below it, and several when the loss changes by
+        less. 0 runs all stages.
+    floor : float or None, default=0.5
+        No rate falls below this share of the first stage's. `None` gives the published method,
+        whose rates can be negative.
+
+    Attributes
+    ----------
+    n_iter_ : int
+        The number of stages.
+    gamma_ : ndarray of shape (n_iter_,)
+        Their step sizes.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(n_years=30, random_state=0)
+    >>> model = BoostedLeeCarter(lambda_age=0.02, max_iter=5).fit(counts)
+    >>> len(list(model.staged_predict(counts)))
+    5
+    """
+
+    _rules: ClassVar = {
+        "lambda_age": checks.number(0),
+        "lambda_region": checks.number(0),
+        "neighbours": _PAIRS | checks.NONE,
+        "learning_rate": checks.number(0, 2, above=True, below=True),
+        "max_iter": checks.integer(1),
+        "tol": checks.number(0),
+        "floor": checks.number(0, 1, above=True) | checks.NONE,
+    }
+
+    def __init__(
+        self,
+        *,
+        lambda_age: float = 0.0,
+        lambda_region: float = 0.0,
+        neighbours: Any = None,
+        learning_rate: float = 1.0,
+        max_iter: int = 100,
+        tol: float = 1e-6,
+        floor: float | None = 0.5,
+    ) -> None:
+        self.lambda_age = lambda_age
+        self.lambda_region = lambda_region
+        self.neighbours = neighbours
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.tol = tol
+        self.floor = floor
+
+    def staged_predict(self, X: Any) -> Iterator[Any]:
+        """Yield what `predict` would give after each stage."""
+        years, steps = self._request(X)
+        stages = self._stages
+        kt = np.concatenate([stages.kt, stages.future_index(max(steps.max(), 0))], axis=-1)
+        terms = stages.terms(kt[..., steps + len(self.years_) - 1])
+        first = next(terms)
+        rest = np.zeros_like(first)
+        yield self._label(first, years, X)
+        for term in terms:
+            rest += term
+            yield self._label(self._floored(first, rest), years, X)
+
+    def _fit(self, data: Cube) -> None:
+        self._penalties = Penalties(self.lambda_age, self._region_penalty(data))
+        try:
+            self._stages = boosting.boost(
+                data.complete_rates, self._penalties, self.learning_rate, self.max_iter, self.tol
+            )
+        except boosting.DivergenceError as stage:
+            raise ValueError(f"Boosting diverges at stage {stage}: {self._culprit()}") from None
+        self.gamma_ = self._stages.gamma.copy()
+        self.n_iter_ = len(self.gamma_)
+
+    def _region_penalty(self, data: Cube) -> Any:
+        edges = None if self.neighbours is None else neighbour_edges(self.neighbours, data.layout)
+        if self.lambda_region == 0:
+            return None
+        if edges is None or not len(edges):
+            raise ValueError(
+                f"lambda_region={self.lambda_region} needs neighbours: pairs of the panel's "
+                "labels, such as [('CT', 'MA')]."
+            )
+        return self.lambda_region * laplacian(edges, data.layout.n_populations)
+
+    def _culprit(self) -> str:
+        # A Laplacian's eigenvalues are at most twice its highest degree, and the recursion is
+        # stable while learning_rate + 2 * (the largest eigenvalue of lambda W) stays below 2.
+        region = self._penalties.region
+        load = {
+            "lambda_age": 8 * self.lambda_age,
+            "lambda_region": 0.0 if region is None else 4 * region.diagonal().max(),
+        }
+        name = max(load, key=load.__getitem__)
+        safe = getattr(self, name) * (2 - self.learning_rate) / sum(load.values())
+        return (
+            f"{name}={getattr(self, name)} is too large. With the other penalty lowered in "
+            f"proportion, values below {safe:.3g} are safe; a lower learning_rate allows more."
+        )
+
+    def _fitted(self) -> FloatArray:
+        return self._rates(self._stages.kt)
+
+    def _project(self, horizon: int) -> FloatArray:
+        return self._rates(self._stages.future_index(horizon))
+
+    def _rates(self, kt: FloatArray) -> FloatArray:
+        rates = self._floored(next(self._stages.terms(kt)), self._stages.correction(kt))
+        if self.floor is None and (rates <= 0).any():
+            warnings.warn(
+                f"With floor=None, {(rates <= 0).sum():,} rates are not positive.",
+                DataWarning,
+                stacklevel=5,
+            )
+        return rates
+
+    def _simulate(self, draw: Draw) -> FloatArray:
+        blocks = boosting.draw_blocks(
+            len(self.years_) - 1, self.n_iter_, draw.n_paths, draw.horizon, draw.common
+        )
+        residuals = None
+        if draw.noise:
+            residuals = boosting.stage_residuals(
+                self.data_.complete_rates, self._stages, self._penalties, draw.populations
+            )
+        stages = self._stages.take(draw.populations)
+        return self._floored(*boosting.bootstrap(stages, blocks, residuals))
+
+    def _floored(self, first: FloatArray, rest: FloatArray) -> FloatArray:
+        return first + rest if self.floor is None else np.maximum(first + rest, self.floor * first)

@@ -1,0 +1,77 @@
+"""The leading singular pair of many small matrices at once."""
+
+import numpy as np
+
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+
+_MAX_SQUARINGS = 24
+# Once the other eigenvalues hold less than this share of the trace, their square is 1e-4, and
+# the three applications that follow it leave 1e-16 of them.
+_REMAINDER = 2e-2
+_APPLICATIONS = 3
+_BATCH = 32  # matrices at a time: what stays in the processor's cache
+
+
+def leading_pair(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """`u` (n, rows) and `v` (n, columns) whose outer products best fit (n, rows, columns).
+
+    One of the two has unit length, and the sign is arbitrary.
+    """
+    if matrices.shape[1] > matrices.shape[2]:
+        return leading_pair(matrices.swapaxes(1, 2))[::-1]
+    if len(matrices) == 1:
+        vector = _single_eigenvector(matrices[0].dot(matrices[0].T))
+        return vector[None], vector.dot(matrices[0])[None]
+    parts = (matrices[start : start + _BATCH] for start in range(0, len(matrices), _BATCH))
+    u = np.concatenate([leading_eigenvector(part @ part.swapaxes(1, 2)) for part in parts])
+    return u, (u[:, None] @ matrices)[:, 0]
+
+
+def leading_eigenvector(gram: FloatArray) -> FloatArray:
+    """A unit vector for the largest eigenvalue of each positive semi-definite (n, k, k).
+
+    Squaring a matrix squares the ratios of its eigenvalues, so a few matrix products leave only
+    the largest. For small matrices that is several times faster than a tridiagonal solver.
+    """
+    vectors = np.zeros(gram.shape[:2])
+    trace = gram.trace(axis1=1, axis2=2)
+    active: IntArray = np.flatnonzero(trace > 0)
+    power = gram[active] / trace[active, None, None]
+    for _ in range(_MAX_SQUARINGS // 2):
+        power = power @ power
+        purity = power.trace(axis1=1, axis2=2)
+        power = power @ power
+        trace = power.trace(axis1=1, axis2=2)
+        power *= 1 / trace[:, None, None]
+        done = trace > (1 - _REMAINDER) * purity**2
+        if done.all():
+            vectors[active] = _dominant_column(power)
+            return vectors
+        if done.any():
+            vectors[active[done]] = _dominant_column(power[done])
+            active, power = active[~done], power[~done]
+    vectors[active] = np.linalg.eigh(gram[active])[1][..., -1]  # the two largest are tied
+    return vectors
+
+
+def _single_eigenvector(gram: FloatArray) -> FloatArray:
+    """`leading_eigenvector` for one matrix, where its bookkeeping would cost more than its sums."""
+    power, trace = gram, gram.trace()
+    for _ in range(_MAX_SQUARINGS if trace > 0 else 0):
+        power = power * (1 / trace)
+        trace = np.vdot(power, power)  # that of the square, as the matrix is symmetric
+        power = power.dot(power)
+        if trace > 1 - _REMAINDER:
+            vector = power[power.diagonal().argmax()]
+            for _ in range(_APPLICATIONS):
+                vector = power.dot(vector)
+            return vector / np.sqrt(vector.dot(vector))
+    return leading_eigenvector(gram[None])[0]
+
+
+def _dominant_column(power: FloatArray) -> FloatArray:
+    largest = power.diagonal(axis1=1, axis2=2).argmax(axis=1)
+    vector = power[np.arange(len(power)), largest][..., None]
+    for _ in range(_APPLICATIONS):
+        vector = power @ vector
+    return vector[..., 0] / np.sqrt((vector * vector).sum(axis=1))
