@@ -1,0 +1,53 @@
+"""Getting forecasts as cubes: from panels, and from fitted estimators."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn.base import final_forecaster
+from mortality_sklearn.cube import Cube, read_years
+from mortality_sklearn.layout import AGE_LIMIT, read_columns
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+
+
+def read_forecast(panel: Any) -> Cube:
+    """A forecast's rates. Unlike data it may be negative, which costs it dearly, but not NaN."""
+    if not isinstance(panel, pd.DataFrame):
+        panel = pd.DataFrame(panel)
+    layout, column = read_columns(panel.columns, panel.attrs.get(AGE_LIMIT))
+    if len(column) > 1:
+        raise ValueError("A forecast holds rates, but got counts. The observed panel comes first.")
+    rates = panel.to_numpy(dtype=np.float64)[:, column[0]].transpose(1, 0, 2)
+    forecast = Cube(layout, read_years(panel), rates)
+    if not np.isfinite(rates).all():
+        bad = ~np.isfinite(rates)
+        raise ValueError(
+            f"The forecast is {rates[bad][0]} for {forecast.locate(bad)}. Leaving such cells out "
+            "would flatter it, so it has no score."
+        )
+    return forecast
+
+
+def predict(estimator: Any, years: IntArray) -> Cube:
+    """The forecast of a fitted model, or of the one at the end of a pipeline or a search."""
+    return read_forecast(_forecaster(estimator).predict(pd.Index(years, name="year")))
+
+
+def predict_quantiles(
+    estimator: Any, years: IntArray, levels: Iterable[float], n_paths: int, random_state: Any
+) -> dict[float, FloatArray]:
+    """Quantiles of the rate that will be observed, all from one set of paths."""
+    wanted = sorted(set(levels))
+    panels = final_forecaster(estimator).predict_quantiles(
+        years, wanted, n_paths=n_paths, random_state=random_state
+    )
+    return {level: read_forecast(panels.pop(0)).rates for level in wanted}
+
+
+def _forecaster(estimator: Any) -> Any:
+    try:
+        return final_forecaster(estimator)
+    except TypeError:  # another library's estimator can take part if it predicts from years
+        return estimator

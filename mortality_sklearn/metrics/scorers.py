@@ -1,0 +1,162 @@
+"""Scorers, for `scoring=` in scikit-learn's searches and cross-validation."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn import checks
+from mortality_sklearn.base import final_forecaster
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.metrics.forecasts import predict, predict_quantiles
+from mortality_sklearn.metrics.functions import measure, years_before
+from mortality_sklearn.metrics.outcome import CRPS_LEVELS, POINT_METRICS, Outcome, tails
+from mortality_sklearn.numerics.life_table import SEXES
+
+_SIMULATION = ("n_paths", "random_state")
+_OPTIONS = dict.fromkeys(POINT_METRICS, ()) | {
+    "life_expectancy_mae": ("age", "sex"),
+    "winkler": ("level", *_SIMULATION),
+    "coverage": ("level", *_SIMULATION),
+    "coverage_error": ("level", *_SIMULATION),
+    "quantile_score": ("quantiles", *_SIMULATION),
+    "crps": _SIMULATION,
+}
+RULES = {
+    "level": checks.SHARE,
+    "quantiles": checks.Rule(
+        "a list of numbers between 0 and 1",
+        lambda v: np.ndim(v) == 1 and len(v) > 0 and all(map(checks.SHARE.accepts, v)),
+    ),
+    "n_paths": checks.integer(1),
+    "random_state": checks.RANDOM_STATE,
+    "age": checks.integer(0) | checks.NONE,
+    "sex": checks.choice(*SEXES) | checks.NONE,
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scorer:
+    """`scorer(estimator, X, y=None)`: greater is better. Made by `make_scorer`."""
+
+    metric: str
+    options: dict[str, Any] = field(default_factory=dict)
+    panel: Cube | None = None
+
+    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+        """Score a fitted model, pipeline or search on the panel `X`. `y` is ignored."""
+        observed = Cube.from_panel(X)
+        if not isinstance(X, pd.DataFrame):
+            observed = self._date(observed, estimator)
+        level = self.options.get("level", 0.95)
+        scored = tuple(self.options.get("quantiles", (0.025, 0.5, 0.975)))
+        outcome = Outcome(
+            observed,
+            predict(estimator, observed.years),
+            self._history(observed),
+            self._quantiles(estimator, observed, level, scored),
+            level,
+            scored,
+            self.options.get("age"),
+            self.options.get("sex"),
+        )
+        if self.metric == "coverage_error":
+            return -abs(measure("coverage", outcome) - level)
+        return measure(self.metric, outcome) * (1 if self.metric == "coverage" else -1)
+
+    def __repr__(self) -> str:
+        if self.panel is not None:
+            return f"make_mase_scorer(<panel of {self.panel.years.min()}-{self.panel.years.max()}>)"
+        options = "".join(f", {name}={value!r}" for name, value in self.options.items())
+        return f"make_scorer({self.metric!r}{options})"
+
+    def __deepcopy__(self, memo: dict) -> "Scorer":
+        return self  # it never changes, and every clone of a search would copy the whole panel
+
+    def _history(self, observed: Cube) -> Cube | None:
+        if self.panel is None:
+            return None
+        if observed.years.min() == self.panel.years.min() and len(observed.years) > 1:
+            return observed  # return_train_score: the training years are their own scale
+        return years_before(self.panel, observed.years.min())
+
+    def _quantiles(self, estimator: Any, observed: Cube, level: float, scored: tuple) -> dict:
+        if self.metric in POINT_METRICS:
+            return {}
+        levels = {"quantile_score": scored, "crps": tuple(CRPS_LEVELS)}.get(self.metric)
+        n_paths, seed = self.options.get("n_paths", 1000), self.options.get("random_state", 0)
+        return predict_quantiles(estimator, observed.years, levels or tails(level), n_paths, seed)
+
+    def _date(self, observed: Cube, estimator: Any) -> Cube:
+        """A bare array stands for the years that follow the training years."""
+        model = final_forecaster(estimator)
+        n_train = len(model.years_)
+        if self.panel is not None:
+            expected = self.panel.rates[:, n_train : n_train + len(observed.years)]
+            if not np.array_equal(expected, observed.rates, equal_nan=True):
+                raise ValueError(
+                    "X is a bare array, and not the rows that follow the training rows. Use "
+                    "TimeSeriesSplit without gap or max_train_size, or a panel with years."
+                )
+        return replace(observed, years=model.years_[-1] + model.data_.step * (observed.years + 1))
+
+
+def make_scorer(metric: str, **options: Any) -> Scorer:
+    """A scorer of `metric`: minus the error, so that greater is better.
+
+    It takes a model, a pipeline or a search, and brings the observed panel, of counts or of
+    rates, to the forecast's age groups. Intervals are those of the rate that will be observed.
+
+    Parameters
+    ----------
+    metric : str
+        "mae", "mse", "mape", "log_mae", "log_rmse", "life_expectancy_mae", "winkler",
+        "quantile_score", "crps", "coverage" or "coverage_error". "coverage" is the plain share,
+        for reports; to tune, use "coverage_error", its distance from `level`. For MASE there is
+        `make_mase_scorer`.
+    **options
+        `age` and `sex` for life expectancy; `level=0.95` for the Winkler score and coverage;
+        `quantiles=(0.025, 0.5, 0.975)` for the quantile score; `n_paths=1000` and
+        `random_state=0` wherever paths are drawn.
+
+    Examples
+    --------
+    >>> make_scorer("winkler", level=0.8)
+    make_scorer('winkler', level=0.8)
+    """
+    if metric == "mase":
+        raise ValueError("MASE needs the panel for its scale: use make_mase_scorer(panel).")
+    if metric not in _OPTIONS:
+        raise ValueError(f"There is no metric {metric!r}. {checks.suggest(metric, _OPTIONS)}")
+    for name, value in options.items():
+        if name not in _OPTIONS[metric]:
+            hint = checks.suggest(name, _OPTIONS[metric])
+            raise ValueError(f"The metric {metric!r} has no option {name!r}. {hint}")
+        RULES[name].check(name, value)
+    if "random_state" in options:  # once, so that every candidate meets the same draws
+        options["random_state"] = checks.as_seed(options["random_state"])
+    return Scorer(metric, options)
+
+
+def make_mase_scorer(panel: Any) -> Scorer:
+    """A scorer of minus the mean absolute scaled error.
+
+    The scale comes from all the years of `panel` before each test window, the years of a `gap`
+    included, as they were observed. So it is the same for every candidate, whatever its pipeline
+    does to the training data, and no later year affects it.
+
+    Parameters
+    ----------
+    panel : panel
+        The data that will be split, or a panel that holds it.
+
+    Examples
+    --------
+    >>> from mortality_sklearn import RandomWalkDrift
+    >>> panel = pd.DataFrame({65: [0.08, 0.04, 0.02, 0.025]}, index=range(2000, 2004))
+    >>> model = RandomWalkDrift().fit(panel.loc[:2002])
+    >>> round(make_mase_scorer(panel)(model, panel.loc[2003:]), 6)
+    -0.5
+    """
+    return Scorer("mase", panel=Cube.from_panel(panel))

@@ -1,0 +1,167 @@
+"""Fitting several models in several windows, and scoring them on the years that follow."""
+
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
+from sklearn.utils.parallel import Parallel, delayed
+from tqdm import tqdm
+
+from mortality_sklearn import checks
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.metrics.scorers import RULES
+from mortality_sklearn.model_selection.result import BacktestResult, Window
+from mortality_sklearn.model_selection.splits import RollingOriginSplit, forward_windows
+from mortality_sklearn.model_selection.trial import Report, Trial
+from mortality_sklearn.panel import require_even_years
+
+_WARNINGS_A_MODEL = 4
+
+
+def backtest(
+    models: Any,
+    panel: Any,
+    cv: Any = None,
+    *,
+    level: float | None = None,
+    n_paths: int = 1000,
+    random_state: Any = 0,
+    age: int | None = None,
+    sex: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> BacktestResult:
+    """Fit a copy of each model in each window, and score it on the years that follow.
+
+    A model that fails in a window is listed in the result's `failures`, with a warning, and the
+    others go on. Each kind of warning from a model's fits is passed on once.
+
+    Parameters
+    ----------
+    models : dict of name to estimator, list of estimators, or one estimator
+        Models, pipelines or searches. A search is run anew on each window's training years.
+    panel : panel
+        Counts or rates.
+    cv : splitter or list of (train, test) rows, default=RollingOriginSplit()
+        Each split must train on consecutive years and test on later ones.
+    level : float, optional
+        Also score the prediction intervals of this level, such as 0.95. It adds the columns
+        `winkler`, `coverage`, `quantile_score` (at the bounds and the median) and `crps`.
+    n_paths : int, default=1000
+        Paths behind each interval.
+    random_state : int, generator or None, default=0
+        Of those paths. A model's fit follows its own `random_state`.
+    age : int, optional
+        The age of life expectancy; by default the first.
+    sex : {"female", "male", "total"}, optional
+        For life tables, if the panel has no level `sex`.
+    n_jobs : int, optional
+        Workers, through joblib. The result does not depend on it.
+    progress : bool, optional
+        Show a progress bar on standard error. By default, if that is a terminal.
+
+    Examples
+    --------
+    >>> from mortality_sklearn import RandomWalkDrift
+    >>> from mortality_sklearn.datasets import load_us_ssa
+    >>> result = backtest({"walk": RandomWalkDrift()}, load_us_ssa(), RollingOriginSplit(3, 5))
+    >>> result.by("horizon").shape
+    (5, 1)
+    """
+    named = _name_models(models)
+    for name, value in {"n_paths": n_paths, "age": age, "sex": sex}.items():
+        RULES[name].check(name, value)
+    (checks.SHARE | checks.NONE).check("level", level)
+    (checks.BOOLEAN | checks.NONE).check("progress", progress)
+    checks.N_JOBS.check("n_jobs", n_jobs)
+    data = Cube.from_panel(panel)
+    require_even_years(data.years)
+    frame = panel if isinstance(panel, pd.DataFrame) else data.to_panel()
+    splits = forward_windows(RollingOriginSplit() if cv is None else cv, frame)
+
+    options = (level, n_paths, checks.as_seed(random_state), age, sex)
+    trials = [
+        Trial(model, frame.iloc[: test.stop], train, test, *options)
+        for model in named.values()
+        for train, test in splits
+    ]
+    done = iter(_run(trials, n_jobs, progress))
+    reports = {name: [next(done) for _ in splits] for name in named}
+    windows = [
+        Window(int(data.years[train][-1]), data.years[test], np.r_[test] - train.stop + 1)
+        for train, test in splits
+    ]
+    result = BacktestResult(reports, windows)
+    _pass_on_warnings(reports)
+    _report_failures(result)
+    if (mismatch := result.age_mismatch()) is not None:
+        warnings.warn(mismatch, DataWarning, stacklevel=2)
+    return result
+
+
+def _name_models(models: Any) -> dict[Hashable, Any]:
+    if not isinstance(models, Mapping):
+        listed = list(models) if isinstance(models, list | tuple) else [models]
+        models = {type(model).__name__: model for model in listed}
+        if len(models) < len(listed):
+            raise ValueError("Two models are of the same class. Name them in a dict.")
+    if not models:
+        raise ValueError("There are no models to compare. Pass {'LC': LeeCarter()}, for example.")
+    for name, model in models.items():
+        if isinstance(model, type) or not hasattr(model, "fit"):
+            raise TypeError(
+                f"The model {name!r} must be an estimator, such as LeeCarter(), but is of type "
+                f"{type(model).__name__}. The models come first, then the panel."
+            )
+    return {name: clone(model) for name, model in models.items()}
+
+
+def _run(trials: list[Trial], n_jobs: int | None, progress: bool | None) -> list[Report]:
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # a backend that cannot hand results over one by one
+        parallel = Parallel(n_jobs=n_jobs)
+    hidden = None if progress is None else not progress
+    # Trials in threads swap the warning filters under each other; this puts the caller's back.
+    with warnings.catch_warnings():
+        # The data rides in the task, not in its arguments. Dask keeps large arguments on one
+        # worker only, and could not repeat a task after losing that worker.
+        reports: Iterable[Report] = parallel(delayed(trial.run)() for trial in trials)
+        return list(tqdm(reports, "Backtest", len(trials), leave=False, unit="fit", disable=hidden))
+
+
+def _pass_on_warnings(reports: Mapping[Hashable, list[Report]]) -> None:
+    for name, trials in reports.items():
+        kinds: dict[tuple, dict[int, str]] = defaultdict(dict)
+        for window, report in enumerate(trials):
+            for category, text in report.warned:
+                kinds[category, re.sub(r"[\d,.]+", "", text)[:50]].setdefault(window, text)
+        for (category, _), texts in list(kinds.items())[:_WARNINGS_A_MODEL]:
+            text = f"{name}, in {len(texts)} of {len(trials)} windows: {texts[max(texts)]}"
+            warnings.warn(text, category, stacklevel=3)
+        if len(kinds) > _WARNINGS_A_MODEL:
+            more = len(kinds) - _WARNINGS_A_MODEL
+            warnings.warn(f"{name} gave {more} more; see the result's warnings.", stacklevel=3)
+
+
+def _report_failures(result: BacktestResult) -> None:
+    failures = result.failures
+    first = failures.drop_duplicates("model")
+    if len(failures) == len(result.models) * len(result.windows):
+        causes = " ".join(f"{row.model}: {row.error}" for row in first.itertuples())
+        raise ValueError(f"Every fit of the backtest failed. {causes}")
+    for row in first.itertuples():
+        count = sum(model == row.model for model in failures["model"])
+        warnings.warn(
+            f"{row.model} failed in {count} of {len(result.windows)} windows, so its averages are "
+            f"NaN; see the result's failures. Trained up to {row.window}: {row.error}",
+            FitFailedWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,303 @@
+"""The scores of a backtest, and the tables made from them."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn import checks
+from mortality_sklearn.metrics.outcome import METRICS
+from mortality_sklearn.model_selection.confidence_set import confidence_set
+from mortality_sklearn.model_selection.trial import Report, Scores
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
+from mortality_sklearn.numerics.losses import totals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A split: its last training year, its test years, and how many steps ahead those are."""
+
+    origin: int
+    years: IntArray
+    horizons: IntArray
+
+
+class BacktestResult:
+    """What `backtest` returns.
+
+    Every figure is a mean over cells within each window, and then over the windows. A window is
+    named by its last training year. A model that failed in a window has NaN in every mean that
+    takes that window in, as the rest would not be comparable: see `without_failures`.
+
+    Attributes
+    ----------
+    models : list
+        The models' names.
+    windows : list of int
+        The last training year of each window.
+    """
+
+    def __init__(self, reports: Mapping[Hashable, list[Report]], windows: list[Window]) -> None:
+        self._reports, self._windows = reports, windows
+        self.models = list(reports)
+        self.windows = [window.origin for window in windows]
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names of the metrics that were computed."""
+        found = {name for *_, scores in self._scored() for name in scores.by_population}
+        return [name for name in METRICS if name in found]
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row for each fit or forecast that failed: `model`, `window` and `error`."""
+        rows = [(name, w.origin, r.error) for name, w, r in self._trials() if r.error is not None]
+        return pd.DataFrame(rows, columns=["model", "window", "error"])
+
+    @property
+    def warnings(self) -> pd.DataFrame:
+        """A row for each distinct warning of each fit: `model`, `window`, `category`, `message`."""
+        rows = [
+            (name, window.origin, category.__name__, text)
+            for name, window, report in self._trials()
+            for category, text in dict.fromkeys(report.warned)
+        ]
+        return pd.DataFrame(rows, columns=["model", "window", "category", "message"])
+
+    @property
+    def best_params(self) -> pd.DataFrame:
+        """What each search chose: a row for each model and window, a column for each parameter."""
+        rows = [
+            {"model": name, "window": window.origin, **report.best_params}
+            for name, window, report in self._trials()
+            if report.best_params
+        ]
+        return pd.DataFrame(rows or {"model": [], "window": []}).set_index(["model", "window"])
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each model and a column for each metric.
+
+        The column `failed` counts windows, and appears if a model failed. `age_groups` appears
+        if the models were scored on different age groups.
+        """
+        means = {
+            metric: [self._mean(name, metric, "window").mean() for name in self.models]
+            for metric in self.metrics
+        }
+        table = pd.DataFrame(means, index=self._names())
+        failed = [sum(r.scores is None for r in reports) for reports in self._reports.values()]
+        if any(failed):
+            table.loc[np.array(failed) > 0] = np.nan
+            table["failed"] = failed
+        if self.age_mismatch() is not None:
+            groups = {name: len(scores.layout.ages) for name, _, scores in self._scored()}
+            table["age_groups"] = [groups.get(name, 0) for name in self.models]
+        return table
+
+    def by(self, what: str, metric: str = "mase", *, cumulative: bool = False) -> pd.DataFrame:
+        """One metric broken down: a column for each model.
+
+        Parameters
+        ----------
+        what : {"horizon", "age", "population", "window"} or a population level, such as "sex"
+            A horizon counts rows from the last training year.
+        metric : str, default="mase"
+            A column of `summary`.
+        cumulative : bool, default=False
+            For "horizon": row `h` is the mean over all horizons up to `h`, as papers report it.
+        """
+        known = ["horizon", "age", "population", "window", *self._first().layout.levels]
+        if what not in known:
+            raise ValueError(
+                f"A backtest has no breakdown by {what!r}. {checks.suggest(what, known)}"
+            )
+        self._require_metric(metric)
+        if cumulative and what != "horizon":
+            raise ValueError(f"cumulative is for the breakdown by 'horizon', not by {what!r}.")
+        if what == "age" and metric not in self._first().by_age:
+            raise ValueError(f"{metric} sums up all ages, so it has no breakdown by age.")
+        columns = [self._mean(name, metric, what, cumulative) for name in self.models]
+        rows = max(columns, key=len).index
+        if what in ("age", "horizon"):
+            rows = pd.Index(np.unique(np.concatenate([c.index for c in columns])), dtype=np.int64)
+        if what != "window":
+            columns = [column.reindex(rows) for column in columns]
+        table = pd.DataFrame(np.column_stack(columns), rows, self._names())
+        return table if any(rows.names) else table.rename_axis(what)
+
+    def plot(
+        self,
+        by: str = "horizon",
+        metric: str = "mase",
+        *,
+        cumulative: bool = False,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the table that `by` gives, and return the axes."""
+        from mortality_sklearn.plotting import plot_backtest
+
+        table = self.by(by, metric, cumulative=cumulative)
+        label = METRICS[metric].label + (", mean up to the horizon" if cumulative else "")
+        return plot_backtest(table, ax=ax, ylabel=label)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A tidy table of means over ages.
+
+        It has a row for each `model`, `window`, population and test `year` (with its `horizon`),
+        and a column for each metric. A window in which a model failed has rows of NaN.
+        """
+        parts, metrics = [], self.metrics
+        for name, window, report in self._trials():
+            scores = report.scores or Scores(self._first().layout, {}, {})
+            layout = scores.layout.with_ages(scores.layout.ages[:1], None)
+            shape = (layout.n_populations, len(window.years))
+            blank = np.zeros((2, *shape))
+            values = {m: METRICS[m].mean(*scores.by_population.get(m, blank)) for m in metrics}
+            keys = {
+                "model": pd.Series([name]).to_numpy().repeat(np.prod(shape)),
+                "window": np.full(shape, window.origin),
+                "horizon": np.broadcast_to(window.horizons, shape),
+            }
+            table = layout.tidy(window.years, keys | values)
+            parts.append(table[["model", "window", *layout.levels, "year", "horizon", *metrics]])
+        return pd.concat(parts, ignore_index=True)
+
+    def without_failures(self) -> "BacktestResult":
+        """The windows in which no model failed, less any model that failed in all of them."""
+        kept = {n: rs for n, rs in self._reports.items() if any(r.scores for r in rs)}
+        good = [i for i in range(len(self.windows)) if all(rs[i].scores for rs in kept.values())]
+        if not good:
+            raise ValueError("In every window some model failed. See failures for the causes.")
+        reports = {name: [trials[i] for i in good] for name, trials in kept.items()}
+        return BacktestResult(reports, [self._windows[i] for i in good])
+
+    def model_confidence_set(
+        self,
+        metric: str = "mase",
+        level: float = 0.9,
+        *,
+        horizon: int | None = None,
+        n_resamples: int = 5000,
+        random_state: Any = 0,
+    ) -> pd.DataFrame:
+        """The models that cannot be told from the best (Hansen, Lunde and Nason 2011).
+
+        Each window gives one loss. Overlapping windows share their test years, so it takes many
+        windows or a short `horizon` to tell models apart.
+
+        Parameters
+        ----------
+        metric : str, default="mase"
+        level : float, default=0.9
+            The chance that the set holds the best model.
+        horizon : int, optional
+            Use only the test years up to this horizon.
+        n_resamples : int, default=5000
+        random_state : int, generator or None, default=0
+
+        Returns
+        -------
+        DataFrame
+            A row for each model: its mean `loss`, its `p_value`, and whether it is `included`.
+        """
+        self._require_metric(metric)
+        if metric == "coverage":
+            raise ValueError("Coverage is not a loss. Compare intervals by 'winkler' or 'crps'.")
+        if len(self.failures):
+            raise ValueError("A model failed in some windows. Call without_failures() first.")
+        if (mismatch := self.age_mismatch()) is not None:
+            raise ValueError(mismatch)
+        first = max(int(window.horizons[0]) for window in self._windows)
+        (checks.integer(first) | checks.NONE).check("horizon", horizon)
+        used = [window.horizons <= (horizon or np.inf) for window in self._windows]
+        sums = [
+            [
+                r.scores.by_population[metric][..., rows].sum(axis=(1, 2))
+                for r, rows in zip(reports, used, strict=True)
+                if r.scores and metric in r.scores.by_population
+            ]
+            for reports in self._reports.values()
+        ]
+        losses = pd.DataFrame(METRICS[metric].mean(*np.array(sums).T), columns=self._names())
+        years = [window.years[rows] for window, rows in zip(self._windows, used, strict=True)]
+        return confidence_set(losses, years, level, n_resamples, random_state)
+
+    def age_mismatch(self) -> str | None:
+        """Why the models cannot be ranked, if they were scored on different age groups."""
+        groups = {tuple(s.layout.ages): name for name, _, s in self._scored()}
+        if len(groups) < 2:
+            return None
+        listed = "; ".join(f"{n}: {len(a)} groups, {a[0]} to {a[-1]}" for a, n in groups.items())
+        return (
+            f"The models were scored on different age groups ({listed}), so their errors cannot "
+            "be ranked. Group the panel before the backtest, or give each the same AgeGrouper."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self.summary().to_string(float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self._title()}</p>{self.summary().to_html(float_format='{:.4g}'.format)}"
+
+    def _title(self) -> str:
+        first, last = min(self.windows), max(self.windows)
+        if len(self.windows) == 1:
+            return f"Backtest in one window, trained up to {last}"
+        return f"Backtest in {len(self.windows)} windows, trained up to {first} ... {last}"
+
+    def _mean(self, name: Hashable, metric: str, what: str, cumulative: bool = False) -> pd.Series:
+        """A model's metric for each label of `what`: within each window, then over windows."""
+        kept = [r.scores if r.scores and metric in r.scores.by_population else None
+                for r in self._reports[name]]  # fmt: skip
+        if what == "window":
+            sums = [s.by_population[metric].sum(axis=(1, 2)) if s else (0.0, 0.0) for s in kept]
+            return pd.Series(METRICS[metric].mean(*np.array(sums).T), self.windows)
+        parts = []
+        for window, scores in zip(self._windows, kept, strict=True):
+            labels, sums = _break_down(scores or self._first(metric), window, metric, what, scores)
+            values = METRICS[metric].mean(*(sums.cumsum(axis=1) if cumulative else sums))
+            parts.append(pd.Series(values, labels))
+        table = pd.concat(parts, axis=1, sort=False)
+        means = pd.Series(ratio(*totals(table.to_numpy(), axis=1)), table.index)
+        return means if all(kept) else means * np.nan
+
+    def _trials(self) -> Iterator[tuple[Hashable, Window, Report]]:
+        for name, reports in self._reports.items():
+            for window, report in zip(self._windows, reports, strict=True):
+                yield name, window, report
+
+    def _scored(self) -> Iterator[tuple[Hashable, Window, Scores]]:
+        return ((name, window, r.scores) for name, window, r in self._trials() if r.scores)
+
+    def _first(self, metric: str = "mase") -> Scores:
+        return next(scores for *_, scores in self._scored() if metric in scores.by_population)
+
+    def _names(self) -> pd.Index:
+        return pd.Index(self.models, name="model", tupleize_cols=False)
+
+    def _require_metric(self, metric: str) -> None:
+        if metric not in self.metrics:
+            how = " Intervals need backtest(level=0.95), and life expectancy an open age group."
+            hint = checks.suggest(metric, self.metrics) + (how if metric in METRICS else "")
+            raise ValueError(f"The backtest has no metric {metric!r}. {hint}")
+
+
+def _break_down(
+    scores: Scores, window: Window, metric: str, what: str, own: Scores | None
+) -> tuple[pd.Index, FloatArray]:
+    """The labels of `what`, and the sum and number of cells for each: (2, label)."""
+    if what == "horizon":
+        blank = np.zeros((2, len(window.horizons)))
+        return pd.Index(window.horizons), own.by_population[metric].sum(axis=1) if own else blank
+    if what == "age":
+        return pd.Index(scores.layout.ages), scores.by_age[metric].sum(axis=1)
+    sums = scores.by_population[metric].sum(axis=2)
+    if what not in scores.layout.levels:
+        return scores.layout.population_index, sums
+    codes, labels = pd.factorize(pd.Index(scores.layout.labels(what)))
+    return labels.rename(what), np.array([np.bincount(codes, part) for part in sums])
