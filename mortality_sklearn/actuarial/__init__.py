@@ -1,5 +1,20 @@
 """Life tables, life expectancy and annuities, on observed panels, forecasts and paths alike."""
 
-from mortality_sklearn.actuarial.period import life_expectancy, life_table
+from mortality_sklearn.actuarial.annuities import annuity, survival_probability
+from mortality_sklearn.actuarial.cohort import (
+    cohort_life_expectancy,
+    cohort_life_table,
+    join_history,
+)
+from mortality_sklearn.actuarial.period import life_expectancy, life_table, lifespan_disparity
 
-__all__ = ["life_expectancy", "life_table"]
+__all__ = [
+    "annuity",
+    "cohort_life_expectancy",
+    "cohort_life_table",
+    "join_history",
+    "life_expectancy",
+    "life_table",
+    "lifespan_disparity",
+    "survival_probability",
+]

@@ -10,6 +10,7 @@ from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.schedules import close_tail
 
 SEXES = ("female", "male", "total")
+COLUMNS = ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")
 
 # Andreev and Kingkade (2015): where each linear piece in m0 ends, its intercept and its slope.
 _INFANT = {
@@ -79,7 +80,7 @@ def life_expectancy(rates: FloatArray, ages: IntArray, sex: str) -> FloatArray:
     flat = rates.reshape(-1, rates.shape[-1])
     ex = np.empty(flat.shape)
     for start in range(0, len(flat), _BLOCK):
-        block = close_tail(flat[start : start + _BLOCK])
+        block = close_tail(flat[start : start + _BLOCK], ages)
         qx, lived = transitions(block, ages, years_before_death(block, ages, sex))
         ex[start : start + _BLOCK] = accumulate_back(lived, qx)
     return ex.reshape(rates.shape)
@@ -87,7 +88,7 @@ def life_expectancy(rates: FloatArray, ages: IntArray, sex: str) -> FloatArray:
 
 def lifespan_disparity(rates: FloatArray, ages: IntArray, sex: str) -> FloatArray:
     """e-dagger at every age: the life expectancy that is left at death, on average."""
-    rates = close_tail(rates)
+    rates = close_tail(rates, ages)
     ax = years_before_death(rates, ages, sex)
     qx, lived = transitions(rates, ages, ax)
     lost = accumulate_back(lived, qx)
@@ -95,14 +96,43 @@ def lifespan_disparity(rates: FloatArray, ages: IntArray, sex: str) -> FloatArra
     return accumulate_back(qx * lost, qx)
 
 
-def table(rates: FloatArray, ages: IntArray, sex: str) -> dict[str, FloatArray]:
-    """All the columns of a life table with a radix of 1, each of shape (..., n_ages)."""
-    rates = close_tail(rates)
+def table(rates: FloatArray, ages: IntArray, sex: str, radix: float) -> FloatArray:
+    """The `COLUMNS` of a life table, shape (..., n_ages, n_columns)."""
+    rates = close_tail(rates, ages)
     ax = years_before_death(rates, ages, sex)
     qx, lived = transitions(rates, ages, ax)
-    lx, ex = survivors(qx), accumulate_back(lived, qx)
-    columns = {"mx": rates, "qx": qx, "ax": ax, "lx": lx, "dx": lx * qx, "Lx": lx * lived}
-    return columns | {"Tx": lx * ex, "ex": ex}
+    lx, ex = radix * survivors(qx), accumulate_back(lived, qx)
+    return np.stack([rates, qx, ax, lx, lx * qx, lx * lived, lx * ex, ex], axis=-1)
+
+
+def single_ages(rates: FloatArray, ages: IntArray, sex: str) -> FloatArray:
+    """Rates for each age from the first to the open one, with the same survival across groups.
+
+    Within a group the hazard rises or falls exponentially, at the slope between its neighbours.
+    """
+    widths = np.diff(ages)
+    if (widths == 1).all():
+        return rates
+    qx, _ = transitions(rates, ages, years_before_death(rates, ages, sex))
+    hazard = -np.log1p(-np.minimum(qx[..., :-1], 1 - 1e-15))
+    group = np.repeat(np.arange(len(widths)), widths)
+    within = np.arange(ages[0], ages[-1]) - ages[group]
+    shape = np.exp(_slopes(rates[..., :-1], ages)[..., group] * within)
+    total = np.add.reduceat(shape, ages[:-1] - ages[0], axis=-1)
+    yearly = -np.expm1(-(hazard / total)[..., group] * shape)
+    split = np.where(widths[group] == 1, rates[..., group], yearly / (1 - yearly / 2))
+    return np.concatenate([split, rates[..., -1:]], axis=-1)
+
+
+def yearly_deaths(rates: FloatArray, first_age: int, sex: str, n_years: int) -> FloatArray:
+    """The chance of dying in each of `n_years`, for single ages from `first_age`: (..., n_years).
+
+    In the open group the force of mortality is constant.
+    """
+    ages = first_age + np.arange(rates.shape[-1])
+    qx, _ = transitions(rates, ages, years_before_death(rates, ages, sex))
+    qx[..., -1] = -np.expm1(-rates[..., -1])
+    return qx[..., np.minimum(np.arange(n_years), len(ages) - 1)]
 
 
 def _by_infant_rate(

@@ -1,0 +1,78 @@
+"""The rates that a person meets from a given age and year on, one year of age at a time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mortality_sklearn import checks
+from mortality_sklearn.actuarial.schedules import Schedules
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.layout import whole_numbers
+from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.numerics.life_table import single_ages
+from mortality_sklearn.panel import require_even_years
+
+BASIS = checks.choice("period", "cohort")
+
+
+def lifelines(
+    schedules: Schedules, age: int, basis: str, years: Any = None, n_years: int | None = None
+) -> Schedules:
+    """A schedule of single ages for someone aged `age` at the start of each of `years`.
+
+    It runs to the open group, or far enough to cover `n_years`. On the cohort basis it follows
+    the diagonal, and `years` defaults to all those whose diagonal ends within the panel.
+    """
+    BASIS.check("basis", basis)
+    data = schedules.data
+    n_ages = data.ages[-1] - age + 1
+    ahead = np.arange(n_ages if n_years is None else min(n_ages, n_years + 1))
+    # Beyond `n_years`, a last entry only closes the schedule: it needs no year of its own.
+    elapsed = np.minimum(ahead, (n_years or n_ages) - 1) * (basis == "cohort")
+    if basis == "cohort":
+        require_even_years(data.years)
+    starts = _valuation_years(data, years, age, int(elapsed[-1]))
+    if basis == "cohort":
+        rows = (starts[:, None] + elapsed - data.years[0]) // data.step
+    else:
+        rows = _rows(data.years, starts)[:, None]
+    rates = schedules.apply(single_ages)[:, rows, age - data.ages[0] + ahead]
+    return replace(schedules, data=Cube(data.layout.with_ages(age + ahead, None), starts, rates))
+
+
+def _rows(have: IntArray, wanted: IntArray) -> IntArray:
+    found = wanted[:, None] == have
+    if not found.any(axis=1).all():
+        raise ValueError(
+            f"The panel has no row for {wanted[~found.any(axis=1)][0]}: its years run from "
+            f"{have.min()} to {have.max()}."
+        )
+    return found.argmax(axis=1)
+
+
+def _valuation_years(data: Cube, years: Any, age: int, span: int) -> IntArray:
+    """The years to start from, when each needs the `span` years that follow it."""
+    first, last = data.years.min(), data.years.max() + abs(data.step) - 1
+    if years is None:
+        starts = data.years[data.years + span <= last]
+        starts = starts if len(starts) else data.years[:1]
+    else:
+        starts = whole_numbers(np.atleast_1d(years), "years")
+        if starts.ndim != 1 or not len(starts) or len(set(starts)) < len(starts):
+            raise ValueError(f"Give a year, or a list of different years, but got {years!r}.")
+    if span and starts.min() < first:
+        year = starts.min()
+        raise ValueError(
+            f"The cohort of {year - age} is aged {age} in {year}, before the panel's first year, "
+            f"{first}. Start it at age={age + first - year} or later, or put the earlier years "
+            "in front with join_history."
+        )
+    if starts.max() + span > last and (span or years is None):
+        year = starts.max()
+        raise ValueError(
+            f"The cohort of {year - age}, aged {age} in {year}, needs rates until {year + span}, "
+            f"but the panel ends in {last}. Forecast {year + span - last} more years (a longer "
+            "horizon), or take an earlier cohort."
+        )
+    return starts
