@@ -2,5 +2,17 @@
 
 from mortality_sklearn.plotting.backtests import plot_backtest
 from mortality_sklearn.plotting.fans import plot_fan, plot_series_fan
+from mortality_sklearn.plotting.lexis import plot_improvement_map, plot_rate_map, plot_residual_map
+from mortality_sklearn.plotting.parameters import plot_parameters
+from mortality_sklearn.plotting.schedules import plot_schedules
 
-__all__ = ["plot_backtest", "plot_fan", "plot_series_fan"]
+__all__ = [
+    "plot_backtest",
+    "plot_fan",
+    "plot_improvement_map",
+    "plot_parameters",
+    "plot_rate_map",
+    "plot_residual_map",
+    "plot_schedules",
+    "plot_series_fan",
+]

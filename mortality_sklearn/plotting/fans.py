@@ -20,7 +20,6 @@ from mortality_sklearn.plotting.selection import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Table = pd.Series | pd.DataFrame
 _SHADE = 0.2
 
 
@@ -85,9 +84,9 @@ def plot_fan(
 
 
 def plot_series_fan(
-    mean: Table,
+    mean: pd.Series | pd.DataFrame,
     intervals: Mapping[float, tuple[Any, Any]],
-    history: Table | None = None,
+    history: pd.Series | pd.DataFrame | None = None,
     ax: "Axes | None" = None,
     ylabel: str | None = None,
 ) -> "Axes":

@@ -1,0 +1,95 @@
+"""The age, period and cohort parameters of a fitted model."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn.base import final_forecaster
+from mortality_sklearn.checks import suggest
+from mortality_sklearn.layout import Layout
+from mortality_sklearn.plotting import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AXES = ("age", "year", "cohort")
+
+
+def fitted_parameters(estimator: Any) -> dict[str, pd.DataFrame]:
+    """The fitted attributes that have a number for each age, year or cohort, by name."""
+    found = {}
+    for name, value in vars(final_forecaster(estimator)).items():
+        is_public = name.endswith("_") and not name.startswith("_")
+        if is_public and isinstance(value, pd.Series | pd.DataFrame) and value.index.name in _AXES:
+            table = pd.DataFrame(value).select_dtypes("number")
+            if not table.empty and "age" not in table.columns.names:  # that would be a panel
+                found[name.removesuffix("_")] = table
+    return found
+
+
+def plot_parameters(estimator: Any, *, ax: Any = None, **select: Any) -> np.ndarray:
+    """A chart of each fitted parameter that varies by age, year or cohort, such as `ax_` or `kt_`.
+
+    Parameters
+    ----------
+    estimator : fitted model, pipeline or search
+    ax : Axes or sequence of Axes, optional
+        One for each parameter, or a single one whose place they share.
+    **select
+        A label, or a list of them, for any population level. By default every population has a
+        line; beyond seven, they are thin and unnamed.
+
+    Returns
+    -------
+    ndarray of Axes
+
+    Examples
+    --------
+    >>> from mortality_sklearn import LeeCarter
+    >>> from mortality_sklearn.datasets import load_us_ssa
+    >>> axes = plot_parameters(LeeCarter().fit(load_us_ssa()))
+    >>> [ax.get_title() for ax in axes]
+    ['ax', 'bx', 'kt']
+    """
+    model = final_forecaster(estimator)
+    parameters = fitted_parameters(model)
+    if not parameters:
+        raise ValueError(
+            f"{type(model).__name__} has no parameters by age, year or cohort. "
+            "plot_improvement_map shows what its forecast does."
+        )
+    wanted = _known_labels(model.data_.layout, select)
+    axes = style.get_axes_grid(ax, len(parameters))
+    named: list[list] = []
+    for one, (name, table) in zip(axes, parameters.items(), strict=True):
+        for level in wanted.keys() & set(table.columns.names):
+            table = table.loc[:, table.columns.isin(wanted[level], level=level)]
+        is_crowded = table.shape[1] > len(style.COLOURS)
+        _draw(one, name, table, is_crowded)
+        if table.shape[1] > 1 and not is_crowded and list(table.columns) not in named:
+            named.append(list(table.columns))
+            style.add_legend(one, one.lines[-table.shape[1] :], table.columns)
+    return axes
+
+
+def _known_labels(layout: Layout, select: Mapping[str, Any]) -> dict[str, list]:
+    wanted = {level: np.ravel(labels).tolist() for level, labels in select.items()}
+    for level, labels in wanted.items():
+        known = layout.labels(level)
+        if known is None:
+            hint = suggest(level, layout.levels)
+            raise ValueError(f"The model has no population level {level!r}. {hint}")
+        for label in labels:
+            if label not in known:
+                raise ValueError(f"The model has no {level} {label!r}. {suggest(label, known)}")
+    return wanted
+
+
+def _draw(ax: "Axes", name: str, table: pd.DataFrame, is_crowded: bool) -> None:
+    for number, line in enumerate(ax.plot(table.index, table.to_numpy())):
+        faint = {"color": style.COLOURS[0], "linewidth": 0.6, "alpha": 0.35}
+        line.set(**(faint if is_crowded else style.line_style(number)))
+    style.whole_ticks(ax.xaxis)
+    style.finish(ax, str(table.index.name).capitalize(), "", name)
