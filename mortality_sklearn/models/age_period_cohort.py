@@ -1,0 +1,25 @@
+"""The age-period-cohort model (Currie 2006)."""
+
+from mortality_sklearn.models.poisson_cohort_base import CohortForecaster
+from mortality_sklearn.models.poisson_terms import Specification
+
+
+class AgePeriodCohort(CohortForecaster):
+    """`log m = a[x] + k[t] + g[t - x]`.
+
+    `k` sums to 0, and `g` has no level and no linear trend.
+
+    The parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`, less the
+    terms.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(n_years=30, ages=range(60, 90), random_state=0)
+    >>> model = AgePeriodCohort().fit(counts)
+    >>> len(model.gc_), int(model.gc_.isna().sum())  # three thin cohorts at each end
+    (59, 6)
+    """
+
+    def _specification(self) -> Specification:
+        return Specification(["constant"], cohort_term="constant")

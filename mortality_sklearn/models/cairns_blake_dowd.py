@@ -1,0 +1,26 @@
+"""The two-factor model for old ages (Cairns, Blake and Dowd 2006)."""
+
+from mortality_sklearn.models.poisson_base import PoissonForecaster
+from mortality_sklearn.models.poisson_terms import Specification
+
+
+class CairnsBlakeDowd(PoissonForecaster):
+    """`log m = k1[t] + (x - mean(x)) k2[t]`: a Gompertz line in each year.
+
+    It is meant for old ages, and warns when it is given ages below 40.
+
+    The parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`, less the
+    terms and the options for cohorts.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(n_years=30, ages=range(60, 90), random_state=0)
+    >>> CairnsBlakeDowd().fit(counts).kt_.shape
+    (30, 2)
+    """
+
+    _for_old_ages = True
+
+    def _specification(self) -> Specification:
+        return Specification(["constant", "linear"], static_age=False)

@@ -1,0 +1,140 @@
+"""Any member of the Poisson family (Villegas, Kaishev and Millossovich 2018)."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from mortality_sklearn import checks
+from mortality_sklearn.models.poisson_cohort_base import CohortForecaster
+from mortality_sklearn.models.poisson_terms import AGE_FUNCTION, AgeFunction, Specification
+
+_PERIOD_TERMS = checks.Rule(
+    f"a list of at least one age function, each {AGE_FUNCTION.allowed}",
+    lambda terms: (
+        isinstance(terms, list | tuple) and len(terms) > 0 and all(map(AGE_FUNCTION.accepts, terms))
+    ),
+)
+
+
+class GeneralizedAgePeriodCohort(CohortForecaster):
+    """Poisson deaths with `log m = a[x] + sum_i b_i[x] k_i[t] + b0[x] g[t - x]`.
+
+    Name the age functions; the constraints that identify the model follow from them. The period
+    indexes are forecast as one multivariate random walk with drift, and the cohort index by an
+    ARIMA model. Each population is fitted on its own. The defaults are `PoissonLeeCarter`.
+
+    Parameters
+    ----------
+    period_terms : sequence of age functions, default=("free",)
+        Each `b_i[x]`: "free" (estimated), "constant" (1), "linear" (`x - mean(x)`), "quadratic"
+        (its square, centred), "falling" (`mean(x) - x`), "young" (its positive part), or a
+        function of the array of ages. The age of a group is its middle: 7 for the ages 5-9.
+    cohort_term : age function, optional
+        `b0[x]`. Without it there is no cohort term.
+    static_age : bool, default=True
+        Whether there is an `a[x]`.
+    cohort_trend : bool, default=True
+        False keeps `g` free of a linear trend even where that changes the fit, which steadies a
+        model that has free age functions.
+    min_cohort_cells : int, optional
+        The oldest and youngest cohorts are left out of the fit if they have fewer cells. By
+        default 4, or half of what the best observed cohort has if that is less.
+    cohort_order : (p, d, 0), optional
+        The ARIMA model of `g`, with a mean (`d` 0) or a drift (`d` 1). By default (2, 0, 0) where
+        the constraints remove a quadratic trend, as in `M7` and `Plat`, else (1, 1, 0).
+    jump_off : {"fitted", "observed"}, default="fitted"
+        The rates of the last year that the forecast starts from. A cell without deaths always
+        starts from its fitted rate.
+    min_deaths : float, default=10
+        An age, year or cohort with fewer deaths in all is topped up with pseudo-deaths at the
+        rates of a smooth surface. With free age functions, an age needs ten times as many.
+    n_bootstrap : int, default=0
+        Refits to resampled deaths. They add parameter uncertainty to paths and intervals, and
+        standard errors to `parameter_table`.
+    max_iter : int, default=500
+        The most Newton steps.
+    tol : float, default=1e-9
+        Stop when a step would lower the deviance by less than this share.
+    random_state : int, generator or None, default=0
+        For the bootstrap.
+    n_jobs : int, optional
+        Workers, over populations and bootstrap refits. The result does not depend on it.
+
+    Attributes
+    ----------
+    ax_, b0x_ : Series, DataFrame or None
+        By age, with a column for each population; `None` if the model has no such term.
+    bx_, kt_ : Series or DataFrame
+        By age and by year. Several period terms add the column level `term`, from 1.
+    drift_ : float, Series or DataFrame
+        Mean change of `kt_` per step, with a row for each term if there are several.
+    gc_ : Series, DataFrame or None
+        By year of birth; NaN for the cohorts that were left out.
+    deviance_, log_likelihood_, aic_, bic_, n_parameters_, converged_ : number or Series
+        For each population, over the cells that were fitted. `summary` has them in one table.
+    n_iter_ : int
+        The most steps that a population took.
+
+    Examples
+    --------
+    Model M6, which is Cairns-Blake-Dowd with a cohort effect:
+
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(n_years=30, ages=range(60, 90), random_state=0)
+    >>> m6 = GeneralizedAgePeriodCohort(
+    ...     period_terms=["constant", "linear"], cohort_term="constant", static_age=False)
+    >>> m6.fit(counts).n_parameters_  # 2 x 30 years + 53 cohorts - 2 constraints
+    111
+    """
+
+    _rules: ClassVar[dict[str, checks.Rule]] = CohortForecaster._rules | {
+        "period_terms": _PERIOD_TERMS,
+        "cohort_term": AGE_FUNCTION | checks.NONE,
+        "static_age": checks.BOOLEAN,
+        "cohort_trend": checks.BOOLEAN,
+    }
+
+    def __init__(
+        self,
+        *,
+        period_terms: Sequence[AgeFunction] = ("free",),
+        cohort_term: AgeFunction | None = None,
+        static_age: bool = True,
+        cohort_trend: bool = True,
+        min_cohort_cells: int | None = None,
+        cohort_order: tuple[int, int, int] | None = None,
+        jump_off: str = "fitted",
+        min_deaths: float = 10,
+        n_bootstrap: int = 0,
+        max_iter: int = 500,
+        tol: float = 1e-9,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            min_cohort_cells=min_cohort_cells,
+            cohort_order=cohort_order,
+            jump_off=jump_off,
+            min_deaths=min_deaths,
+            n_bootstrap=n_bootstrap,
+            max_iter=max_iter,
+            tol=tol,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+        self.period_terms = period_terms
+        self.cohort_term = cohort_term
+        self.static_age = static_age
+        self.cohort_trend = cohort_trend
+
+    def _specification(self) -> Specification:
+        if self.cohort_term is None:
+            defaults = {"cohort_trend": True, "min_cohort_cells": None, "cohort_order": None}
+            for name, default in defaults.items():
+                if (value := getattr(self, name)) != default:
+                    raise ValueError(
+                        f"{name}={value!r} needs a cohort term, but cohort_term is None. Set "
+                        "cohort_term='constant', or leave the option out."
+                    )
+        return Specification(
+            self.period_terms, self.cohort_term, self.static_age, self.cohort_trend
+        )

@@ -1,0 +1,29 @@
+"""Cairns-Blake-Dowd with curvature and cohorts (model M7 of Cairns et al. 2009)."""
+
+from mortality_sklearn.models.poisson_cohort_base import CohortForecaster
+from mortality_sklearn.models.poisson_terms import Specification
+
+
+class M7(CohortForecaster):
+    """`log m = k1[t] + z k2[t] + (z**2 - var(x)) k3[t] + g[t - x]`, with `z = x - mean(x)`.
+
+    `g` has no level, no linear and no quadratic trend. The model is meant for old ages, and warns
+    when it is given ages below 40.
+
+    The parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`, less the
+    terms.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(n_years=30, ages=range(60, 90), random_state=0)
+    >>> M7().fit(counts).kt_.shape
+    (30, 3)
+    """
+
+    _for_old_ages = True
+
+    def _specification(self) -> Specification:
+        return Specification(
+            ["constant", "linear", "quadratic"], cohort_term="constant", static_age=False
+        )

@@ -1,0 +1,67 @@
+"""Lee-Carter with a cohort effect (Renshaw and Haberman 2006)."""
+
+from typing import Any, ClassVar
+
+from mortality_sklearn import checks
+from mortality_sklearn.models.poisson_cohort_base import CohortForecaster
+from mortality_sklearn.models.poisson_terms import Specification
+
+
+class RenshawHaberman(CohortForecaster):
+    """`log m = a[x] + b[x] k[t] + b0[x] g[t - x]`.
+
+    `b` sums to 1, and `k` and `g` to 0. The other parameters and the fitted attributes are those
+    of `GeneralizedAgePeriodCohort`.
+
+    Parameters
+    ----------
+    cohort_term : {"constant", "free"}, default="constant"
+        `b0[x]` is 1, or is estimated as in the original paper, which is much less stable.
+    cohort_trend : bool, default=False
+        False keeps `g` free of a linear trend (Hunt and Villegas 2015). True lowers the deviance
+        a little, but `k` and `g` can then take huge opposite trends, which spoil the forecast.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(n_years=30, ages=range(60, 90), random_state=0)
+    >>> RenshawHaberman().fit(counts).converged_
+    True
+    """
+
+    _rules: ClassVar[dict[str, checks.Rule]] = CohortForecaster._rules | {
+        "cohort_term": checks.choice("constant", "free"),
+        "cohort_trend": checks.BOOLEAN,
+    }
+
+    def __init__(
+        self,
+        *,
+        cohort_term: str = "constant",
+        cohort_trend: bool = False,
+        min_cohort_cells: int | None = None,
+        cohort_order: tuple[int, int, int] | None = None,
+        jump_off: str = "fitted",
+        min_deaths: float = 10,
+        n_bootstrap: int = 0,
+        max_iter: int = 500,
+        tol: float = 1e-9,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            min_cohort_cells=min_cohort_cells,
+            cohort_order=cohort_order,
+            jump_off=jump_off,
+            min_deaths=min_deaths,
+            n_bootstrap=n_bootstrap,
+            max_iter=max_iter,
+            tol=tol,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+        self.cohort_term = cohort_term
+        self.cohort_trend = cohort_trend
+
+    def _specification(self) -> Specification:
+        return Specification(["free"], self.cohort_term, cohort_trend=self.cohort_trend)

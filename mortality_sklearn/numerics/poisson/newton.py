@@ -1,0 +1,114 @@
+"""Maximum likelihood by damped Newton steps in all parameters at once.
+
+Updating one block of parameters at a time crawls along the ridge between period and cohort
+trends. A joint step follows it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
+from mortality_sklearn.numerics.poisson.derivatives import Derivatives
+from mortality_sklearn.numerics.poisson.statistics import cell_deviances
+from mortality_sklearn.numerics.poisson.structure import Parameters
+
+# Relative to a unit diagonal. The least damping keeps what the data cannot identify where it is.
+_DAMPINGS = np.append(1e-11, 10.0 ** np.arange(-8, 9))
+_RANK_TOLERANCE = 1e-10
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where the iterations ended. `n_parameters` counts those that the data identifies."""
+
+    parameters: Parameters
+    n_parameters: int
+    n_iter: int
+    converged: bool
+
+
+class _System:
+    """Newton's equations, scaled to a unit diagonal and projected on the allowed steps."""
+
+    def __init__(self, information: FloatArray, constraints: FloatArray) -> None:
+        self.scale = ratio(np.ones(()), np.sqrt(information.diagonal()), 0.0)
+        information *= self.scale
+        information *= self.scale[:, None]
+        rows = constraints * self.scale
+        rows = ratio(rows, np.linalg.norm(rows, axis=1, keepdims=True), 0.0)
+        _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+        self.forbidden = q = directions[sizes > _RANK_TOLERANCE].T
+        self.matrix = information.T  # symmetric, and now in LAPACK's order
+        if q.size:
+            # (I - QQ') H (I - QQ') + QQ' as one symmetric update of the lower triangle
+            pull = information @ q
+            pull -= q @ (q.T @ pull + np.eye(q.shape[1])) / 2
+            self.matrix = blas.dsyr2k(-1.0, q, pull, 1.0, self.matrix, lower=1, overwrite_c=1)
+
+    def solve(self, score: FloatArray, damping: float) -> FloatArray | None:
+        """The step, or `None` if the likelihood is not concave here."""
+        matrix = self.matrix.copy(order="F")
+        np.fill_diagonal(matrix, matrix.diagonal() + damping)
+        factor, failed = lapack.dpotrf(matrix, lower=1, overwrite_a=1, clean=0)
+        if failed:
+            return None
+        target = self.scale * score
+        target -= self.forbidden @ (target @ self.forbidden)
+        return self.scale * lapack.dpotrs(factor, target, lower=1)[0]
+
+    def rank(self) -> int:
+        """The number of allowed directions in which the likelihood is curved."""
+        rank = lapack.dpstrf(self.matrix, tol=_RANK_TOLERANCE, lower=1)[2]
+        return int(rank) - self.forbidden.shape[1]
+
+
+def maximise(
+    deaths: FloatArray,
+    exposure: FloatArray,
+    model: Derivatives,
+    start: Parameters,
+    max_iter: int,
+    tol: float,
+) -> Solution:
+    """Iterate until a full step promises less than `tol` times the deviance."""
+    at, log_rates, level = start, start.log_rates(model.positions), 0
+    n_iter, converged, stuck = 0, False, False
+    while n_iter < max_iter and not converged and not stuck:
+        n_iter += 1
+        expected = exposure * exp_rates(log_rates)
+        excess, slopes = deaths - expected, model.slopes(at)
+        score, constraints = model.score(slopes, excess), model.constraints(at, expected)
+        negligible = tol * (cell_deviances(deaths, expected).sum() + 1)
+
+        system = _System(model.information(slopes, expected, excess), constraints)
+        step = system.solve(score, _DAMPINGS[level])
+        if step is None and model.products:  # Fisher's information is concave everywhere
+            system = _System(model.information(slopes, expected), constraints)
+            step = system.solve(score, _DAMPINGS[level])
+        while True:
+            if step is not None:
+                promised = score @ step
+                converged = level == 0 and promised < negligible
+                trial = model.move(at, step)
+                trial_rates = trial.log_rates(model.positions)
+                gain = _deviance_drop(deaths, expected, trial_rates - log_rates)
+                if gain > 0:
+                    at, log_rates = trial, trial_rates
+                if gain > 0 or promised < negligible:
+                    level = 0 if promised < negligible else max(level - (gain > promised / 2), 0)
+                    break
+            if stuck := level == len(_DAMPINGS) - 1:
+                break
+            level += 1
+            step = system.solve(score, _DAMPINGS[level])
+
+    expected = exposure * exp_rates(log_rates)
+    final = _System(model.information(model.slopes(at), expected), model.constraints(at, expected))
+    return Solution(at, final.rank(), n_iter, bool(converged))
+
+
+def _deviance_drop(deaths: FloatArray, expected: FloatArray, change: FloatArray) -> float:
+    """From the change in log rates: the difference of two deviances would drown in rounding."""
+    return 2 * float((deaths * change - expected * np.expm1(np.minimum(change, 200))).sum())
