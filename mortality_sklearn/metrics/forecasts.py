@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.base import final_forecaster
+from mortality_sklearn.base import BaseForecaster, final_forecaster
 from mortality_sklearn.cube import Cube, read_years
 from mortality_sklearn.layout import AGE_LIMIT, read_columns
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
@@ -32,7 +32,12 @@ def read_forecast(panel: Any) -> Cube:
 
 def predict(estimator: Any, years: IntArray) -> Cube:
     """The forecast of a fitted model, or of the one at the end of a pipeline or a search."""
-    return read_forecast(_forecaster(estimator).predict(pd.Index(years, name="year")))
+    model = _forecaster(estimator)
+    if getattr(model.predict, "__func__", None) is BaseForecaster.predict:
+        # Labelling a forecast and reading it back would take half of a scorer's time.
+        years, steps = model._request(years)
+        return Cube(model.data_.layout, years, model._central(steps))
+    return read_forecast(model.predict(pd.Index(years, name="year")))
 
 
 def predict_quantiles(

@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from mortality_sklearn import checks
+from mortality_sklearn.actuarial.schedules import Schedules, read_sexes
 from mortality_sklearn.alignment import align, conform
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.numerics import life_table, losses
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.schedules import bridge_holes, close_tail
 
 CRPS_LEVELS = losses.midpoints(21)
 
@@ -122,11 +124,11 @@ class Outcome:
         age = ages[0] if self.age is None else self.age
         if age not in ages:
             raise ValueError(f"No age group starts at age={age!r}. {checks.suggest(age, ages)}")
-        sexes = np.array(data.layout.labels("sex") or [self.sex or "total"] * len(data.rates))
-        ex = np.empty(data.rates.shape)
-        for sex in np.unique(sexes):
-            ex[sexes == sex] = life_table.life_expectancy(data.rates[sexes == sex], data.ages, sex)
-        return ex[..., [ages.index(age)]]
+        rates = close_tail(bridge_holes(data.rates, data.ages), data.ages)
+        schedules = Schedules(
+            Cube(data.layout, data.years, rates), read_sexes(data.layout, self.sex)
+        )
+        return schedules.apply(life_table.life_expectancy)[..., [ages.index(age)]]
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,15 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.metrics.outcome import METRICS
-from mortality_sklearn.model_selection.confidence_set import confidence_set
 from mortality_sklearn.model_selection.trial import Report, Scores
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
+from mortality_sklearn.numerics.confidence_set import p_values
 from mortality_sklearn.numerics.losses import totals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_NULL_DRAWS = 4999
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +88,12 @@ class BacktestResult:
         if the models were scored on different age groups.
         """
         means = {
-            metric: [self._mean(name, metric, "window").mean() for name in self.models]
-            for metric in self.metrics
+            m: [float(self._over_windows(n, m, self._by_window(n, m))) for n in self.models]
+            for m in self.metrics
         }
         table = pd.DataFrame(means, index=self._names())
         failed = [sum(r.scores is None for r in reports) for reports in self._reports.values()]
         if any(failed):
-            table.loc[np.array(failed) > 0] = np.nan
             table["failed"] = failed
         if self.age_mismatch() is not None:
             groups = {name: len(scores.layout.ages) for name, _, scores in self._scored()}
@@ -121,14 +122,13 @@ class BacktestResult:
             raise ValueError(f"cumulative is for the breakdown by 'horizon', not by {what!r}.")
         if what == "age" and metric not in self._first().by_age:
             raise ValueError(f"{metric} sums up all ages, so it has no breakdown by age.")
-        columns = [self._mean(name, metric, what, cumulative) for name in self.models]
-        rows = max(columns, key=len).index
-        if what in ("age", "horizon"):
-            rows = pd.Index(np.unique(np.concatenate([c.index for c in columns])), dtype=np.int64)
-        if what != "window":
-            columns = [column.reindex(rows) for column in columns]
-        table = pd.DataFrame(np.column_stack(columns), rows, self._names())
-        return table if any(rows.names) else table.rename_axis(what)
+        if what == "window":
+            values = np.column_stack([self._by_window(name, metric) for name in self.models])
+            return pd.DataFrame(values, pd.Index(self.windows, name=what), self._names())
+        columns = [self._by_label(name, metric, what, cumulative) for name in self.models]
+        table = pd.concat(columns, axis=1, sort=what in ("age", "horizon"))
+        table.columns = self._names()
+        return table if any(table.index.names) else table.rename_axis(what)
 
     def plot(
         self,
@@ -153,7 +153,7 @@ class BacktestResult:
         """
         parts, metrics = [], self.metrics
         for name, window, report in self._trials():
-            scores = report.scores or Scores(self._first().layout, {}, {})
+            scores = report.scores or Scores(self._first().layout, window.horizons, {}, {})
             layout = scores.layout.with_ages(scores.layout.ages[:1], None)
             shape = (layout.n_populations, len(window.years))
             blank = np.zeros((2, *shape))
@@ -182,7 +182,6 @@ class BacktestResult:
         level: float = 0.9,
         *,
         horizon: int | None = None,
-        n_resamples: int = 5000,
         random_state: Any = 0,
     ) -> pd.DataFrame:
         """The models that cannot be told from the best (Hansen, Lunde and Nason 2011).
@@ -197,7 +196,6 @@ class BacktestResult:
             The chance that the set holds the best model.
         horizon : int, optional
             Use only the test years up to this horizon.
-        n_resamples : int, default=5000
         random_state : int, generator or None, default=0
 
         Returns
@@ -212,20 +210,24 @@ class BacktestResult:
             raise ValueError("A model failed in some windows. Call without_failures() first.")
         if (mismatch := self.age_mismatch()) is not None:
             raise ValueError(mismatch)
+        checks.SHARE.check("level", level)
         first = max(int(window.horizons[0]) for window in self._windows)
         (checks.integer(first) | checks.NONE).check("horizon", horizon)
-        used = [window.horizons <= (horizon or np.inf) for window in self._windows]
-        sums = [
-            [
-                r.scores.by_population[metric][..., rows].sum(axis=(1, 2))
-                for r, rows in zip(reports, used, strict=True)
-                if r.scores and metric in r.scores.by_population
-            ]
-            for reports in self._reports.values()
-        ]
-        losses = pd.DataFrame(METRICS[metric].mean(*np.array(sums).T), columns=self._names())
-        years = [window.years[rows] for window, rows in zip(self._windows, used, strict=True)]
-        return confidence_set(losses, years, level, n_resamples, random_state)
+        losses = np.column_stack([self._by_window(name, metric, horizon) for name in self.models])
+        order = np.argsort(self.windows, kind="stable")
+        order = order[~np.isnan(losses[order]).any(axis=1)]
+        if len(order) < 2:
+            raise ValueError("A model confidence set needs at least two windows with scores.")
+        windows, losses = [self._windows[i] for i in order], losses[order]
+        years = [w.years[w.horizons <= (horizon or np.inf)] for w in windows]
+        tested = np.array([np.isin(np.unique(np.concatenate(years)), own) for own in years])
+        finite, p_value = np.isfinite(losses).all(axis=0), np.zeros(len(self.models))
+        if not finite.any():
+            raise ValueError(f"Every model's {metric} is infinite. Choose another metric.")
+        rng = np.random.default_rng(checks.as_seed(random_state))
+        p_value[finite] = p_values(losses[:, finite], tested, _NULL_DRAWS, rng)
+        columns = {"loss": losses.mean(axis=0), "p_value": p_value, "included": p_value > 1 - level}
+        return pd.DataFrame(columns, self._names())
 
     def age_mismatch(self) -> str | None:
         """Why the models cannot be ranked, if they were scored on different age groups."""
@@ -250,21 +252,34 @@ class BacktestResult:
             return f"Backtest in one window, trained up to {last}"
         return f"Backtest in {len(self.windows)} windows, trained up to {first} ... {last}"
 
-    def _mean(self, name: Hashable, metric: str, what: str, cumulative: bool = False) -> pd.Series:
+    def _by_window(self, name: Hashable, metric: str, horizon: int | None = None) -> FloatArray:
+        """A model's metric in each window, up to `horizon`; NaN where it has none."""
+        sums = np.zeros((2, len(self.windows)))
+        for i, (window, scores) in enumerate(self._having(name, metric)):
+            if scores is not None:
+                near = window.horizons <= (horizon or np.inf)
+                sums[:, i] = scores.by_population[metric][..., near].sum(axis=(1, 2))
+        return METRICS[metric].mean(*sums)
+
+    def _by_label(self, name: Hashable, metric: str, what: str, cumulative: bool) -> pd.Series:
         """A model's metric for each label of `what`: within each window, then over windows."""
-        kept = [r.scores if r.scores and metric in r.scores.by_population else None
-                for r in self._reports[name]]  # fmt: skip
-        if what == "window":
-            sums = [s.by_population[metric].sum(axis=(1, 2)) if s else (0.0, 0.0) for s in kept]
-            return pd.Series(METRICS[metric].mean(*np.array(sums).T), self.windows)
         parts = []
-        for window, scores in zip(self._windows, kept, strict=True):
-            labels, sums = _break_down(scores or self._first(metric), window, metric, what, scores)
+        for _, scores in self._having(name, metric):
+            labels, sums = (scores or self._first(metric)).break_down(metric, what)
             values = METRICS[metric].mean(*(sums.cumsum(axis=1) if cumulative else sums))
-            parts.append(pd.Series(values, labels))
+            parts.append(pd.Series(values if scores else np.nan, labels))
         table = pd.concat(parts, axis=1, sort=False)
-        means = pd.Series(ratio(*totals(table.to_numpy(), axis=1)), table.index)
-        return means if all(kept) else means * np.nan
+        return pd.Series(self._over_windows(name, metric, table.to_numpy()), table.index)
+
+    def _over_windows(self, name: Hashable, metric: str, values: FloatArray) -> FloatArray:
+        """The mean over the last axis. Only a window without observations may be passed over."""
+        complete = all(scores for _, scores in self._having(name, metric))
+        return ratio(*totals(values, axis=-1)) * (1.0 if complete else np.nan)
+
+    def _having(self, name: Hashable, metric: str) -> Iterator[tuple[Window, Scores | None]]:
+        for window, report in zip(self._windows, self._reports[name], strict=True):
+            scores = report.scores
+            yield window, scores if scores and metric in scores.by_population else None
 
     def _trials(self) -> Iterator[tuple[Hashable, Window, Report]]:
         for name, reports in self._reports.items():
@@ -285,19 +300,3 @@ class BacktestResult:
             how = " Intervals need backtest(level=0.95), and life expectancy an open age group."
             hint = checks.suggest(metric, self.metrics) + (how if metric in METRICS else "")
             raise ValueError(f"The backtest has no metric {metric!r}. {hint}")
-
-
-def _break_down(
-    scores: Scores, window: Window, metric: str, what: str, own: Scores | None
-) -> tuple[pd.Index, FloatArray]:
-    """The labels of `what`, and the sum and number of cells for each: (2, label)."""
-    if what == "horizon":
-        blank = np.zeros((2, len(window.horizons)))
-        return pd.Index(window.horizons), own.by_population[metric].sum(axis=1) if own else blank
-    if what == "age":
-        return pd.Index(scores.layout.ages), scores.by_age[metric].sum(axis=1)
-    sums = scores.by_population[metric].sum(axis=2)
-    if what not in scores.layout.levels:
-        return scores.layout.population_index, sums
-    codes, labels = pd.factorize(pd.Index(scores.layout.labels(what)))
-    return labels.rename(what), np.array([np.bincount(codes, part) for part in sums])

@@ -19,7 +19,7 @@ from mortality_sklearn.metrics.outcome import (
     Outcome,
     tails,
 )
-from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.numerics.losses import totals
 
 LIFE_EXPECTANCY = "life_expectancy_mae"
@@ -33,13 +33,28 @@ class Scores:
     ----------
     layout : Layout
         The populations and age groups that were scored.
+    horizons : ndarray
+        Steps from the last training year to each test year.
     by_population : dict of ndarray of shape (2, population, test year)
-    by_age : dict of ndarray of shape (2, test year, age)
+    by_age : dict of ndarray of shape (2, age)
     """
 
     layout: Layout
+    horizons: IntArray
     by_population: dict[str, FloatArray]
     by_age: dict[str, FloatArray]
+
+    def break_down(self, metric: str, what: str) -> tuple[pd.Index, FloatArray]:
+        """The labels of `what`, and the sum and number of cells for each: (2, label)."""
+        if what == "horizon":
+            return pd.Index(self.horizons), self.by_population[metric].sum(axis=1)
+        if what == "age":
+            return pd.Index(self.layout.ages), self.by_age[metric]
+        sums = self.by_population[metric].sum(axis=2)
+        if what not in self.layout.levels:
+            return self.layout.population_index, sums
+        codes, labels = pd.Index(self.layout.labels(what)).factorize()
+        return labels.rename(what), np.array([np.bincount(codes, part) for part in sums])
 
 
 @dataclass(frozen=True)
@@ -102,10 +117,10 @@ class Trial:
             quantiles = predict_quantiles(model, observed.years, levels, self.n_paths, self.seed)
             outcome = replace(outcome, quantiles=quantiles, level=self.level)
             metrics |= INTERVAL_METRICS
-        scores = Scores(outcome.aligned[1].layout, {}, {})
+        scores = Scores(outcome.aligned[1].layout, np.r_[self.test] - self.train.stop + 1, {}, {})
         for name, metric in metrics.items():
             cells = metric.cells(outcome)
             scores.by_population[name] = np.array(totals(cells, axis=2))
             if name != LIFE_EXPECTANCY:
-                scores.by_age[name] = np.array(totals(cells, axis=0))
+                scores.by_age[name] = np.array(totals(cells, axis=(0, 1)))
         return scores
