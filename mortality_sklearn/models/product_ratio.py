@@ -1,0 +1,62 @@
+"""The product-ratio model: coherent forecasts of related populations."""
+
+from typing import ClassVar
+
+from mortality_sklearn import checks
+from mortality_sklearn.models.functional_base import FunctionalForecaster
+from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.functional import Components
+
+
+class ProductRatio(FunctionalForecaster):
+    """Hyndman, Booth and Yasmeen (2013): a common forecast, times a ratio that settles.
+
+    The product is the geometric mean of all the panel's populations, and follows `HyndmanUllah`.
+    Each population's ratio to it has its own components with stationary ARMA scores, so the
+    populations do not drift apart. For a single population this is `HyndmanUllah`.
+
+    Parameters
+    ----------
+    n_components, n_ratio_components : int, default=6
+        At most so many, for the product and for each ratio.
+    smoothness : float, default=1.0
+    score_model : {"arima", "rwdrift"}, default="arima"
+        As in `HyndmanUllah`. `score_model` is that of the product.
+
+    Attributes
+    ----------
+    ax_, components_, scores_, explained_variance_ratio_ : Series
+        Of the product, as in `HyndmanUllah`.
+    log_ratio_ : Series or DataFrame
+        The mean log ratio by age, to which each population's forecast returns.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> model = ProductRatio().fit(make_mortality(n_populations=3, random_state=0))
+    >>> model.log_ratio_.shape
+    (91, 3)
+    """
+
+    _rules: ClassVar = FunctionalForecaster._rules | {"n_ratio_components": checks.integer(1)}
+
+    def __init__(
+        self,
+        *,
+        n_components: int = 6,
+        n_ratio_components: int = 6,
+        smoothness: float = 1.0,
+        score_model: str = "arima",
+    ) -> None:
+        self.n_components = n_components
+        self.n_ratio_components = n_ratio_components
+        self.smoothness = smoothness
+        self.score_model = score_model
+
+    def _decompose(self, curves: FloatArray) -> list[Components]:
+        mean = curves.mean(axis=0, keepdims=True)
+        product = Components.fit(mean, self.n_components, self.score_model)
+        ratios = Components.fit(curves - mean, self.n_ratio_components, "stationary")
+        self._describe(product, self.data_.layout.take(slice(0, 1)))
+        self.log_ratio_ = self.data_.layout.by_age(ratios.mean[:, 0])
+        return [product, ratios] if len(curves) > 1 else [product]

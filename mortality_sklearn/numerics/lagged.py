@@ -1,0 +1,91 @@
+"""Forecasting log rates from their own past by any regression, one step at a time.
+
+Arrays of log rates have the shape (population, year, age).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mortality_sklearn.numerics import arima, random_walk
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+
+Regression = Callable[[FloatArray], FloatArray]
+"""From features (population, year, age, feature) to the target (population, year, age)."""
+
+
+@dataclass(frozen=True)
+class LagDesign:
+    """The target is the log rate, explained by its lags, or its change, by its lags and the age."""
+
+    n_lags: int
+    changes: bool
+    ages: IntArray
+
+    @property
+    def n_start(self) -> int:
+        """The years that have too short a past to be explained."""
+        return self.n_lags + self.changes
+
+    def target(self, log_rates: FloatArray) -> FloatArray:
+        """What is explained, for the years from `n_start` on."""
+        return self._series(log_rates)[:, self.n_lags :]
+
+    def features(self, log_rates: FloatArray) -> FloatArray:
+        """For the years from `n_start` up to the one after the last; the latest lag is first."""
+        lags = sliding_window_view(self._series(log_rates), self.n_lags, axis=1)[..., ::-1]
+        if not self.changes:
+            return lags
+        ages = np.broadcast_to(self.ages[:, None], (*lags.shape[:-1], 1))
+        return np.concatenate([lags, ages], axis=-1)
+
+    def project(self, regression: Regression, log_rates: FloatArray, horizon: int) -> FloatArray:
+        """Each step's forecast becomes a lag of the next."""
+        start = self.n_start
+        path = np.empty((len(log_rates), start + horizon, len(self.ages)))
+        path[:, :start] = log_rates[:, -start:]
+        for step in range(horizon):
+            past = path[:, step : start + step]
+            path[:, start + step] = regression(self.features(past))[:, 0]
+            if self.changes:
+                path[:, start + step] += past[:, -1]
+        return path[:, start:]
+
+    def response(self, features: FloatArray, fitted: FloatArray) -> FloatArray:
+        """How the regression answers a change in each lag, on average: (population, age, lag)."""
+        lags = features[..., : self.n_lags].swapaxes(1, 2)
+        lags = lags - lags.mean(axis=2, keepdims=True)
+        cross = np.einsum("patl,pta->pal", lags, fitted)
+        return arima.regress(lags.swapaxes(2, 3) @ lags, cross, 0.9 if self.changes else 1.0)
+
+    def errors(
+        self,
+        response: FloatArray,
+        residuals: FloatArray,
+        size: tuple[int, int],
+        noise: bool,
+        rng: np.random.Generator,
+    ) -> FloatArray:
+        """Departures from the forecast, for `size` = (horizon, n_paths).
+
+        Shocks like the `residuals`, and an error of their mean, pass through `response`. Without
+        `noise`, a shock counts from the start only by what is left of it after `n_lags` steps.
+        """
+        walk = random_walk.walk_errors(residuals, *size, rng).swapaxes(2, 3)
+        shocks = np.diff(walk, prepend=0.0)
+        errors = self._propagate(shocks, response)
+        if not noise:
+            effect = self._propagate(np.eye(1, self.n_lags + 1) + 0 * response[..., :1], response)
+            passing = effect - np.clip(effect, 0, np.abs(effect[..., -1:]))
+            for lag in range(min(self.n_lags, size[0])):
+                errors[..., lag:] -= passing[..., [lag]] * shocks[..., : size[0] - lag]
+        return errors.swapaxes(2, 3)
+
+    def _propagate(self, shocks: FloatArray, response: FloatArray) -> FloatArray:
+        effects = arima.autoregress(shocks, response, np.zeros(self.n_lags))
+        return effects.cumsum(axis=-1) if self.changes else effects
+
+    def _series(self, log_rates: FloatArray) -> FloatArray:
+        return np.diff(log_rates, axis=1) if self.changes else log_rates

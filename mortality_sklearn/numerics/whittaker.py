@@ -1,0 +1,82 @@
+"""Poisson Whittaker smoothing over age, of all years and populations in one banded system."""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
+
+_PRIOR_DEATHS = 0.01  # in each cell at its filled-in rate, so that a year without deaths has a fit
+_MOST_DEATHS = 1e9
+_MAX_ITER, _TOLERANCE = 100, 1e-5
+_BATCH = 16  # populations at a time
+
+
+def smooth_log_rates(
+    rates: FloatArray,
+    exposure: FloatArray | None,
+    filled: FloatArray,
+    ages: IntArray,
+    smoothness: float,
+) -> tuple[FloatArray, bool]:
+    """Smooth log rates (population, year, age), and whether they converged.
+
+    They minimise the Poisson deviance plus `smoothness` times the integral of the squared second
+    derivative in the square root of age. `filled` has a positive rate in every cell. Age 0 and
+    the last group lie off the curve, and keep that rate.
+    """
+    curves = np.log(filled)
+    inner = np.s_[..., int(ages[0] == 0) : -1]
+    centres = np.sqrt((ages[:-1] + ages[1:]) / 2)[int(ages[0] == 0) :]
+    if smoothness == 0 or len(centres) < 3:
+        return curves, True
+    bands, converged = smoothness * _penalty_bands(centres), True
+    for start in range(0, len(rates), _BATCH):
+        rows = slice(start, start + _BATCH)
+        size = _implied_exposure(filled[rows]) if exposure is None else exposure[rows]
+        deaths, size = _counts(rates[rows], size, filled[rows])
+        curves[rows][inner], done = _newton(curves[rows][inner], deaths[inner], size[inner], bands)
+        converged &= done
+    return curves, converged
+
+
+def _implied_exposure(rates: FloatArray) -> FloatArray:
+    """The exposure at which Poisson noise would explain each series' scatter over the years."""
+    level = rates.mean(axis=1, keepdims=True)
+    variance = (np.diff(rates, 2, axis=1) ** 2).mean(axis=1, keepdims=True) / 6
+    return level / np.maximum(variance, level**2 / _MOST_DEATHS)
+
+
+def _counts(
+    rates: FloatArray, exposure: FloatArray, filled: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Deaths and exposure. A missing cell has its filled-in rate, and its series' usual weight."""
+    known = ~np.isnan(rates)
+    deaths = np.where(known, rates * exposure, 0.0)
+    usual = ratio(deaths.sum(axis=1, keepdims=True), known.sum(axis=1, keepdims=True), 0.0)
+    added = np.where(known, 0.0, usual) + _PRIOR_DEATHS
+    return deaths + added, np.where(known, exposure, 0.0) + added / filled
+
+
+def _penalty_bands(x: FloatArray) -> FloatArray:
+    """The diagonal and the two bands below it, of the penalty on a curve known at `x`."""
+    slopes = np.diff(np.eye(len(x)), axis=0) / np.diff(x)[:, None]
+    bends = np.diff(slopes, axis=0) / np.sqrt((x[2:] - x[:-2]) / 2)[:, None]
+    return np.array([np.pad(np.diagonal(bends.T @ bends, k), (0, k)) for k in range(3)])
+
+
+def _newton(
+    curves: FloatArray, deaths: FloatArray, exposure: FloatArray, bands: FloatArray
+) -> tuple[FloatArray, bool]:
+    # The bands end in zeros, so curves laid end to end do not touch each other.
+    penalty = np.tile(bands, curves.size // bands.shape[1])
+    for _ in range(_MAX_ITER):
+        expected = exposure * np.exp(curves)
+        system = penalty.copy()
+        system[0] += expected.ravel()
+        working = (expected * (curves - 1) + deaths).ravel()
+        step = solveh_banded(system, working, lower=True).reshape(curves.shape) - curves
+        longest = np.abs(step).max(axis=-1, keepdims=True)
+        curves = curves + step / np.maximum(longest / 2, 1)
+        if longest.max() < _TOLERANCE:
+            return curves, True
+    return curves, False
