@@ -161,7 +161,7 @@ def _guard_open_end(data: Cube, stop: float) -> None:
             warnings.warn(
                 f"The panel looks cut: the rate of its last group, from age {data.ages[-1]}, is "
                 "too low for an open-ended one. Read as open, it overstates life expectancy at "
-                f"age {data.ages[0]} by roughly {excess:.1f} years. {_WAYS_OUT}",
+                f"age {data.ages[0]} by roughly {excess:.2g} years. {_WAYS_OUT}",
                 DataWarning,
                 stacklevel=4,
             )

@@ -135,6 +135,12 @@ def yearly_deaths(rates: FloatArray, first_age: int, sex: str, n_years: int) -> 
     return qx[..., np.minimum(np.arange(n_years), len(ages) - 1)]
 
 
+def exposure_centre(rates: FloatArray, widths: IntArray) -> FloatArray:
+    """How far into a group its people are on average, under a constant force of mortality."""
+    size = np.clip(rates * widths, 1e-5, 500)
+    return widths * (1 / size - 1 / np.expm1(size))
+
+
 def _by_infant_rate(
     rule: dict[str, tuple[list[float], list[float], list[float]]], m0: FloatArray, sex: str
 ) -> FloatArray:
@@ -156,8 +162,7 @@ def _wide_ax(rates: FloatArray, ages: IntArray) -> FloatArray:
     widths = np.diff(ages)
     slope = _slopes(rates, ages)
     size = np.maximum(rates * widths, 1e-5)  # smaller ones cancel badly, and give the same ax
-    centre = widths * (1 / size - 1 / np.expm1(np.minimum(size, 500)))
-    hazard = size * np.exp(slope * (widths / 2 - centre))
+    hazard = size * np.exp(slope * (widths / 2 - exposure_centre(rates, widths)))
     return widths * np.clip(1 / size - 1 / np.expm1(np.minimum(hazard, 500)), 0, 1)
 
 

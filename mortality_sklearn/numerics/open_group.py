@@ -11,8 +11,10 @@ from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 _TREND_YEARS = 12
 _FLATTEST = 0.04  # slope of the logit below which the ages show no senescence to extrapolate
 _SHARE_OF_JUMP = 0.35
-_STANDARD_ERRORS = 2.0
-_MATERIAL_YEARS = 0.05
+_STANDARD_ERRORS = 2.5
+_MATERIAL_YEARS = 0.02
+_NOISY_AGE, _MATERIAL_YEARS_IF_NOISY = 95, 0.2
+_EARLY_YEARS = 15
 _YOUNG, _OLDEST_DEATH = 60, 130
 _MAX_POPULATIONS = 200
 
@@ -25,16 +27,25 @@ def years_overstated(rates: FloatArray, ages: IntArray) -> float:
     """
     if len(rates) > _MAX_POPULATIONS:
         rates = rates[np.linspace(0, len(rates) - 1, _MAX_POPULATIONS).astype(np.int64)]
-    known = np.isfinite(rates).all(axis=-1, keepdims=True)
-    mean = ratio(np.where(known, rates, 0.0).sum(axis=1), known.sum(axis=1))
-    mean = mean[mean[:, -1] > 0]
+    mean = _mean_schedule(rates)
+    usable = mean[:, -1] > 0
+    mean, early = mean[usable], _mean_schedule(rates[usable, :_EARLY_YEARS])
     if not len(mean) or not np.ptp(mean, axis=-1).any():
         return 0.0
     alive = np.exp(-mean[:, :-1] @ np.diff(ages))
     if ages[-1] < _YOUNG:
         return max(float(np.median(alive * (ages[-1] + 1 / mean[:, -1] - _OLDEST_DEATH))), 0.0)
-    excess = float(np.median(alive * _excess_years(mean, ages)))
-    return excess if excess > _MATERIAL_YEARS else 0.0
+    # A long forecast can wear the jump down, but its early years still show it.
+    early_too = _excess_years(np.where(early[:, -1:] > 0, early, mean), ages) > 0
+    excess = float(np.median(alive * _excess_years(mean, ages) * early_too))
+    material = _MATERIAL_YEARS if ages[-1] < _NOISY_AGE else _MATERIAL_YEARS_IF_NOISY
+    return excess if excess > material else 0.0
+
+
+def _mean_schedule(rates: FloatArray) -> FloatArray:
+    """The mean over the years that have every rate, shape (population, age)."""
+    known = np.isfinite(rates).all(axis=-1, keepdims=True)
+    return ratio(np.where(known, rates, 0.0).sum(axis=1), known.sum(axis=1))
 
 
 def _excess_years(rates: FloatArray, ages: IntArray) -> FloatArray:

@@ -1,0 +1,68 @@
+"""Kannisto's law of old-age mortality: `logit mu(x) = level + slope * x`."""
+
+import numpy as np
+from scipy.special import expit, logit
+
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
+
+# Slopes of national populations lie around this; only noisy schedules are drawn towards it.
+_USUAL_SLOPE, _SLOPE_SPREAD = 0.11, 0.02
+_SLOPE_RANGE = (0.0, 0.3)
+_MAX_STEPS, _TOLERANCE = 50, 1e-9
+_LAST_YEARS = 60
+
+
+def fit_kannisto(rates: FloatArray, weights: FloatArray, x: FloatArray) -> FloatArray:
+    """`(level, slope)` of each schedule, shape (2, ...), by Poisson quasi-likelihood.
+
+    `weights` are exposures on any scale. A schedule without deaths, or with fewer than two known
+    rates, gets NaN.
+    """
+    known = ~np.isnan(rates) & (weights > 0)
+    usable = (known.sum(axis=-1) >= 2) & (known & (rates > 0)).any(axis=-1)
+    known, x = known[usable], np.broadcast_to(x, rates.shape)[usable]
+    m, w = np.where(known, rates[usable], 0.0), np.where(known, weights[usable], 0.0)
+    w /= w.sum(axis=-1, keepdims=True)
+    level = logit(np.minimum((w * m).sum(axis=-1), 0.9)) - _USUAL_SLOPE * (w * x).sum(axis=-1)
+    curve = np.stack([level, np.full_like(level, _USUAL_SLOPE)])
+    curve = _maximise(curve, m, w, x, np.zeros_like(level))
+    mu = hazard(curve, x)
+    dispersion = (w * (m - mu) ** 2 / mu).sum(axis=-1) / np.maximum(known.sum(axis=-1) - 2, 1)
+    result = np.full((2, *usable.shape), np.nan)
+    result[:, usable] = _maximise(curve, m, w, x, dispersion / _SLOPE_SPREAD**2)
+    return result
+
+
+def hazard(curve: FloatArray, x: FloatArray) -> FloatArray:
+    """The force of mortality at `x`, shape (..., n_ages)."""
+    return expit(curve[0][..., None] + curve[1][..., None] * x)
+
+
+def stationary_population(rates: FloatArray) -> FloatArray:
+    """Person-years at each of the single ages of `rates`, for one who enters the first."""
+    return np.exp(rates - np.cumsum(rates, axis=-1)) * ratio(-np.expm1(-rates), rates, 1.0)
+
+
+def remaining_years(curve: FloatArray, x: float) -> FloatArray:
+    """Life expectancy at `x` under the curve, shape (...)."""
+    return stationary_population(hazard(curve, x + 0.5 + np.arange(_LAST_YEARS))).sum(axis=-1)
+
+
+def _maximise(
+    curve: FloatArray, m: FloatArray, w: FloatArray, x: FloatArray, penalty: FloatArray
+) -> FloatArray:
+    """Fisher scoring, with the slope penalised for its distance from the usual one."""
+    for _ in range(_MAX_STEPS):
+        mu = np.clip(hazard(curve, x), 1e-12, 1 - 1e-6)
+        score, information = w * (m - mu) * (1 - mu), w * mu * (1 - mu) ** 2
+        total = information.sum(axis=-1)
+        centre = (information * x).sum(axis=-1) / total
+        offset = x - centre[:, None]
+        turn = (score * offset).sum(axis=-1) - penalty * (curve[1] - _USUAL_SLOPE)
+        turn /= (information * offset**2).sum(axis=-1) + penalty
+        turn = np.clip(curve[1] + turn, *_SLOPE_RANGE) - curve[1]
+        step = np.stack([np.clip(score.sum(axis=-1) / total, -1, 1) - turn * centre, turn])
+        curve = curve + step
+        if np.abs(step).max(initial=0.0) < _TOLERANCE:
+            break
+    return curve
