@@ -20,7 +20,7 @@ class CairnsBlakeDowd(PoissonForecaster):
     (30, 2)
     """
 
-    _for_old_ages = True
+    _with_young_ages = "it will fit badly"
 
     def _specification(self) -> Specification:
         return Specification(["constant", "linear"], static_age=False)

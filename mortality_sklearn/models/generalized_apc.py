@@ -46,7 +46,8 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         starts from its fitted rate.
     min_deaths : float, default=10
         An age, year or cohort with fewer deaths in all is topped up with pseudo-deaths at the
-        rates of a smooth surface. With free age functions, an age needs ten times as many.
+        rates of a smooth surface. With free age functions, an age needs five times as many in
+        each half of the years.
     n_bootstrap : int, default=0
         Refits to resampled deaths. They add parameter uncertainty to paths and intervals, and
         standard errors to `parameter_table`.

@@ -1,5 +1,6 @@
 """Cairns-Blake-Dowd with curvature and cohorts (model M7 of Cairns et al. 2009)."""
 
+from mortality_sklearn.models.poisson_base import OLD_AGES_START
 from mortality_sklearn.models.poisson_cohort_base import CohortForecaster
 from mortality_sklearn.models.poisson_terms import Specification
 
@@ -7,8 +8,9 @@ from mortality_sklearn.models.poisson_terms import Specification
 class M7(CohortForecaster):
     """`log m = k1[t] + z k2[t] + (z**2 - var(x)) k3[t] + g[t - x]`, with `z = x - mean(x)`.
 
-    `g` has no level, no linear and no quadratic trend. The model is meant for old ages, and warns
-    when it is given ages below 40.
+    `g` has no level, no linear and no quadratic trend. The model is meant for old ages. Given ages
+    below 40 it warns, and adds an `a[x]`: without one, `g` takes over the age pattern that the
+    parabola misses, and forecasts explode.
 
     The parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`, less the
     terms.
@@ -21,9 +23,11 @@ class M7(CohortForecaster):
     (30, 3)
     """
 
-    _for_old_ages = True
+    _with_young_ages = "it gets a static age term a[x] too, and is no longer the published model"
 
     def _specification(self) -> Specification:
         return Specification(
-            ["constant", "linear", "quadratic"], cohort_term="constant", static_age=False
+            ["constant", "linear", "quadratic"],
+            cohort_term="constant",
+            static_age=bool(self.data_.ages[0] < OLD_AGES_START),
         )

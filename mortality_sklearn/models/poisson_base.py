@@ -20,7 +20,7 @@ from mortality_sklearn.models import poisson_tables
 from mortality_sklearn.models.poisson_terms import Specification
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.noise import poisson_rates
-from mortality_sklearn.numerics.poisson import statistics
+from mortality_sklearn.numerics.poisson import plausibility, statistics
 from mortality_sklearn.numerics.poisson.cohort_process import CohortProcess
 from mortality_sklearn.numerics.poisson.fit import Problem, fit, refit_resampled
 from mortality_sklearn.numerics.poisson.grid import Grid
@@ -31,7 +31,7 @@ from mortality_sklearn.simulation import Draw
 
 _TOP_UP = "ages, years and cohorts with too few deaths (min_deaths) lean on a smooth surface"
 _RESIDUALS = {"deviance": statistics.deviance_residuals, "pearson": statistics.pearson_residuals}
-_OLD_AGES_START = 40
+OLD_AGES_START = 40
 
 
 class PoissonForecaster(BaseForecaster):
@@ -42,7 +42,7 @@ class PoissonForecaster(BaseForecaster):
 
     _needs_counts = True
     _gap_rule = f"zeros count as they are, missing cells are left out, and {_TOP_UP}"
-    _for_old_ages: ClassVar[bool] = False
+    _with_young_ages: ClassVar[str | None] = None  # what then befalls a model for old ages
     _rules: ClassVar[dict[str, checks.Rule]] = {
         "jump_off": checks.choice("fitted", "observed"),
         "min_deaths": checks.number(0, above=True),
@@ -74,7 +74,7 @@ class PoissonForecaster(BaseForecaster):
 
     @abstractmethod
     def _specification(self) -> Specification:
-        """The terms of the model."""
+        """The terms of the model. It may look at `data_`."""
 
     def residuals(self, kind: str = "deviance", *, scaled: bool = False) -> pd.DataFrame:
         """A panel of residuals for the training years; NaN in cells that were not fitted.
@@ -121,6 +121,7 @@ class PoissonForecaster(BaseForecaster):
         ]
         solutions, added = zip(*self._map(fit, zip(problems)), strict=True)
         self._used = np.stack([problem.used for problem in problems])
+        self._ceiling = plausibility.ceiling(*data.counts())
         self._projections = list(map(self._projection, problems, solutions))
         self._statistics = poisson_tables.fit_statistics(*self._deaths(), self._used, solutions)
         self._statistics["pseudo_deaths"] = added
@@ -137,12 +138,15 @@ class PoissonForecaster(BaseForecaster):
 
     def _fitted(self) -> FloatArray:
         rows = np.arange(len(self.years_))
-        return exp_rates(np.stack([p.log_rates(rows) for p in self._projections]))
+        rates = exp_rates(np.stack([p.log_rates(rows) for p in self._projections]))
+        return np.where(self._used, rates, np.minimum(rates, self._ceiling))
 
     def _project(self, horizon: int) -> FloatArray:
-        return exp_rates(
-            np.stack([self._forecast(p, i, horizon) for i, p in enumerate(self._projections)])
+        log_rates = np.stack(
+            [self._forecast(p, i, horizon) for i, p in enumerate(self._projections)]
         )
+        self._warn_of_runaway(log_rates)
+        return np.minimum(exp_rates(log_rates[:, 1:]), self._ceiling)
 
     def _simulate(self, draw: Draw) -> FloatArray:
         chosen, horizon = draw.populations, draw.horizon
@@ -150,7 +154,8 @@ class PoissonForecaster(BaseForecaster):
         for column, i in enumerate(range(len(self._projections))[chosen]):
             fits = self._replicates[i][: draw.n_paths] or [self._projections[i]]
             for turn, projection in enumerate(fits):
-                paths[turn :: len(fits), column] += self._forecast(projection, i, horizon)
+                paths[turn :: len(fits), column] += self._forecast(projection, i, horizon)[1:]
+        np.minimum(paths, np.log(self._ceiling[chosen]), out=paths)
         if not draw.noise:
             return exp_rates(paths)
         paths += self._scatter[chosen] * draw.own.standard_normal(paths.shape)
@@ -188,11 +193,12 @@ class PoissonForecaster(BaseForecaster):
         return Projection(solution.parameters, problem.grid, problem.rows, problem.cohorts, process)
 
     def _forecast(self, projection: Projection, population: int, horizon: int) -> FloatArray:
+        """Log rates of the last training year and the `horizon` steps after it."""
         log_rates = projection.log_rates(len(self.years_) - 1 + np.arange(horizon + 1))
         if self.jump_off == "observed":
             last = np.log(self.data_.complete_rates[population, -1])
             log_rates += np.where(self.data_.rates[population, -1] > 0, last - log_rates[0], 0)
-        return log_rates[1:]
+        return log_rates
 
     def _deaths(self) -> tuple[FloatArray, FloatArray]:
         """Observed and expected deaths; both 0 in the cells that were not fitted."""
@@ -224,11 +230,11 @@ class PoissonForecaster(BaseForecaster):
         return _on_one_thread(run, (delayed(_on_one_thread)(function, *task) for task in tasks))
 
     def _warn_of_young_ages(self, data: Cube) -> None:
-        if self._for_old_ages and data.ages[0] < _OLD_AGES_START:
+        if self._with_young_ages and data.ages[0] < OLD_AGES_START:
             warnings.warn(
                 f"{type(self).__name__} is meant for old ages, where log rates are nearly linear "
-                f"in age, but X starts at age {data.ages[0]}, so it will fit badly. Use "
-                "select(X, ages=(55, 89)), or a model for all ages such as PoissonLeeCarter.",
+                f"in age, but X starts at age {data.ages[0]}, so {self._with_young_ages}. "
+                "Use select(X, ages=(55, 89)), or a model for all ages such as PoissonLeeCarter.",
                 DataWarning,
                 stacklevel=4,
             )
@@ -245,6 +251,19 @@ class PoissonForecaster(BaseForecaster):
                 "summary() counts the pseudo-deaths that this adds.",
                 DataWarning,
                 stacklevel=4,
+            )
+
+    def _warn_of_runaway(self, log_rates: FloatArray) -> None:
+        ahead = self.data_.step * np.arange(log_rates.shape[1])
+        changes = log_rates - log_rates[:, :1]
+        if (cells := plausibility.runs_away(changes, ahead[:, None])).any():
+            forecast = Cube(self.data_.layout, self.years_[-1] + ahead, changes)
+            warnings.warn(
+                f"{type(self).__name__} forecasts an implausible change of rates, first for "
+                f"{forecast.locate(cells)}: {np.exp(changes[cells][0]):.2g} times the rate of "
+                f"{self.years_[-1]}. Fit more years or fewer ages, or choose a simpler model.",
+                DataWarning,
+                stacklevel=5,
             )
 
     def _warn_unconverged(self, where: str) -> None:

@@ -1,6 +1,5 @@
 """What the members of the Poisson family that have a cohort term add to the others."""
 
-from numbers import Integral
 from typing import Any, ClassVar
 
 from mortality_sklearn import checks
@@ -12,10 +11,10 @@ from mortality_sklearn.numerics.poisson.grid import Grid, observed_cohorts
 from mortality_sklearn.numerics.poisson.structure import Structure
 
 _ORDER = checks.Rule(
-    "(p, d, 0), with p >= 0 autoregressive terms and d 0 or 1,",
+    "(p, d, 0), with p >= 0 autoregressive terms and d 0 or 1",
     lambda order: (
         isinstance(order, tuple | list)
-        and all(isinstance(number, Integral) and number >= 0 for number in order)
+        and all(map(checks.integer(0).accepts, order))
         and tuple(order[1:]) in ((0, 0), (1, 0))
     ),
 )

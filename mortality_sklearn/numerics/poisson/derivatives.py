@@ -14,10 +14,10 @@ class Derivatives:
 
     A cell depends on only a handful of parameters, one in each *slot*: its `a[x]`, its `k_1[t]`
     and so on. The information is therefore a sum over pairs of slots, and the design matrix is
-    never formed.
+    never formed. `trends` are the rows that the cohort index stays orthogonal to.
     """
 
-    def __init__(self, structure: Structure, positions: FloatArray, n_trends: int) -> None:
+    def __init__(self, structure: Structure, positions: FloatArray, trends: FloatArray) -> None:
         self.structure, self.positions, self.size = structure, positions, 0
         n_years, n_ages = positions.shape
         self.ax = self._number(int(structure.static_age), n_ages)
@@ -26,8 +26,7 @@ class Derivatives:
         self.kt = self._number(len(structure.bx), n_years)
         self.shares = [] if structure.b0x is None else knot_shares(positions)
         self.gc = self._number(1, n_knots(positions) if self.shares else 0)[0]
-        births = np.linspace(-1, 1, len(self.gc))
-        self.trends = np.vander(births, min(n_trends, len(births))).T
+        self.trends = trends
 
         slots = [*self.ax, *self.bx, *self.b0x, *self.kt[:, :, None]]
         slots += [self.gc[knot] for knot, _ in self.shares]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.poisson.derivatives import Derivatives
-from mortality_sklearn.numerics.poisson.grid import Grid, n_knots
+from mortality_sklearn.numerics.poisson.grid import Grid, by_knot, n_knots
 from mortality_sklearn.numerics.poisson.newton import Solution, maximise
 from mortality_sklearn.numerics.poisson.structure import Parameters, Structure, identify
 from mortality_sklearn.numerics.poisson.top_up import pseudo_deaths, smooth_rates
@@ -66,7 +66,9 @@ def fit(problem: Problem, start: Parameters | None = None) -> tuple[Solution, fl
         deaths, exposure = deaths + added, exposure + added / smooth
 
     def solve(terms: Structure, first: Parameters) -> Solution:
-        model = Derivatives(terms, positions, terms.n_cohort_trends(grid.positions()))
+        n_trends = terms.n_cohort_trends(grid.positions())
+        trends = terms.cohort_constraints(n_trends, by_knot(deaths, positions))
+        model = Derivatives(terms, positions, trends)
         return maximise(deaths, exposure, model, first, problem.max_iter, problem.tol)
 
     if start is None:

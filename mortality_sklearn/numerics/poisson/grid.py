@@ -56,7 +56,7 @@ class Grid:
     @property
     def births(self) -> FloatArray:
         """The year of birth at each knot that the training years reach."""
-        return self.first_birth + self.spacing * np.arange(n_knots(self.positions()))
+        return self.first_birth + self.spacing * np.arange(n_knots(self.positions()), dtype=float)
 
 
 def n_knots(positions: FloatArray) -> int:

@@ -97,7 +97,10 @@ def maximise(
                 if gain > 0:
                     at, log_rates = trial, trial_rates
                 if gain > 0 or promised < negligible:
-                    level = 0 if promised < negligible else max(level - (gain > promised / 2), 0)
+                    if promised < negligible:
+                        level = 0
+                    elif gain > promised / 2:
+                        level = max(level - 1, 0)
                     break
             if stuck := level == len(_DAMPINGS) - 1:
                 break

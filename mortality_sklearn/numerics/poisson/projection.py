@@ -109,4 +109,4 @@ def _cohort_loadings(projections: Sequence[Projection]) -> FloatArray:
         assert projection.process is not None
         residuals, stop = projection.process.residuals, projection.cohorts.stop
         column[stop - len(residuals) : stop] = residuals
-    return np.linalg.qr(ratio(history, np.linalg.norm(history, axis=0), 0.0), mode="r")
+    return np.linalg.qr(ratio(history, np.linalg.norm(history, axis=0), 0.0)).R

@@ -56,12 +56,22 @@ class Structure:
         """
         if self.b0x is None:
             return 0
-        count = int(self.static_age)
-        if not self.free_cohort:
-            births = (positions - positions.mean()) / np.ptp(positions)
-            surfaces = (self.b0x * births**power for power in range(_MAX_TRENDS))
-            count = next((n for n, s in enumerate(surfaces) if not self._spans(s)), _MAX_TRENDS)
-        return count if self.cohort_trend else max(count, 2)
+        if self.free_cohort:
+            return int(self.static_age)
+        births = (positions - positions.mean()) / np.ptp(positions)
+        surfaces = (self.b0x * births**power for power in range(_MAX_TRENDS))
+        return next((n for n, s in enumerate(surfaces) if not self._spans(s)), _MAX_TRENDS)
+
+    def cohort_constraints(self, n_trends: int, deaths: FloatArray) -> FloatArray:
+        """Rows that the cohort index is orthogonal to, given the `deaths` of each cohort."""
+        births = np.linspace(-1, 1, len(deaths))
+        rows = np.vander(births, min(n_trends, len(births))).T
+        if self.cohort_trend or n_trends > 1:
+            return rows
+        # This one restricts the fit. At full weight, a cohort with hardly any deaths would be the
+        # cheapest way to meet it, and would get an absurd effect.
+        weights = np.minimum(deaths, np.median(deaths) / 100)
+        return np.vstack([rows, weights * (births - np.average(births, weights=weights))])
 
     def _spans(self, surface: FloatArray) -> bool:
         rest = surface - surface.mean(axis=0) if self.static_age else surface

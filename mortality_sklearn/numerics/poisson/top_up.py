@@ -13,7 +13,7 @@ from mortality_sklearn.numerics.poisson.grid import at_cells, by_knot
 from mortality_sklearn.numerics.poisson.structure import Structure
 
 # An estimated age function multiplies an index that is extrapolated, and its error with it.
-_FREE_FUNCTION_FACTOR = 10
+_FREE_FUNCTION_FACTOR = 5
 
 # Prior standard deviations of the smooth surface.
 _LEVEL_PER_AGE = 0.12
@@ -26,20 +26,25 @@ def pseudo_deaths(
 ) -> FloatArray:
     """What brings each parameter's cells to `min_deaths`, spread evenly over those cells."""
     added = np.zeros_like(deaths)
-    has_free = structure.free.any() or structure.free_cohort
-    if has_free or structure.static_age:
-        needed = min_deaths * (_FREE_FUNCTION_FACTOR if has_free else 1)
-        added += np.maximum(needed - deaths.sum(axis=0), 0) / len(deaths)
-    # Several period indexes set the young and the old apart, so both halves need deaths.
-    n_bands = min(2, len(structure.bx), deaths.shape[1])
-    for band in np.array_split(np.arange(deaths.shape[1]), n_bands):
-        present = (deaths + added)[:, band].sum(axis=1, keepdims=True)
-        added[:, band] += np.maximum(min_deaths - present, 0) / len(band)
+    if structure.free.any() or structure.free_cohort:  # a trend needs deaths early and late
+        added += _shortfall(deaths.T, _FREE_FUNCTION_FACTOR * min_deaths, n_bands=2).T
+    elif structure.static_age:
+        added += _shortfall(deaths.T, min_deaths, n_bands=1).T
+    # Several period indexes set the young and the old apart, so both need deaths.
+    added += _shortfall(deaths + added, min_deaths, n_bands=min(2, len(structure.bx)))
     if structure.b0x is not None:
         shortfall = np.maximum(min_deaths - by_knot(deaths + added, positions), 0)
         n_cells = by_knot(np.ones_like(deaths), positions)
         added += at_cells(ratio(shortfall, n_cells, 0.0), positions)
     return added
+
+
+def _shortfall(deaths: FloatArray, needed: float, n_bands: int) -> FloatArray:
+    """What each of `n_bands` equal parts of each row lacks of `needed` deaths, by cell."""
+    bands = np.array_split(deaths, min(n_bands, deaths.shape[1]), axis=1)
+    sizes = [band.shape[1] for band in bands]
+    lacking = np.column_stack([np.maximum(needed - band.sum(axis=1), 0) for band in bands])
+    return np.repeat(lacking / sizes, sizes, axis=1)
 
 
 def smooth_rates(

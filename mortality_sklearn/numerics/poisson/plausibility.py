@@ -1,0 +1,21 @@
+"""Where a log-linear extrapolation leaves the range of death rates."""
+
+import numpy as np
+
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
+
+# With deaths spread evenly over the year, this rate leaves no survivor.
+_CERTAIN_DEATH = 2.0
+_RELIABLE_DEATHS = 100
+
+
+def ceiling(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    """The highest rate to extrapolate to, (..., 1, 1): 2, or twice an age's average if more."""
+    totals = deaths.sum(axis=-2, keepdims=True)
+    averages = ratio(totals * (totals >= _RELIABLE_DEATHS), exposure.sum(-2, keepdims=True), 0.0)
+    return np.maximum(2 * averages.max(axis=-1, keepdims=True), _CERTAIN_DEATH)
+
+
+def runs_away(changes: FloatArray, years_ahead: IntArray) -> BoolArray:
+    """Log changes beyond a factor of 5 and then 1% a year upwards, or 8% a year downwards."""
+    return (changes > np.log(5) + 0.01 * years_ahead) | (changes < -np.log(5) - 0.08 * years_ahead)
