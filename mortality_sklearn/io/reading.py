@@ -1,47 +1,173 @@
-"""From files to a panel."""
+"""From files and DataFrames to a panel."""
 
 import warnings
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.checks import suggest
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.io import frames, workbook
+from mortality_sklearn.io.age_groups import settle_groups
+from mortality_sklearn.io.conversions import mid_year_population, probabilities_as_rates
+from mortality_sklearn.io.coverage import check_cells, whole_periods
+from mortality_sklearn.io.formats import as_ordinary
+from mortality_sklearn.io.grid import Grid, read_grid
+from mortality_sklearn.io.joining import join
+from mortality_sklearn.io.matching import match
+from mortality_sklearn.io.options import Options, as_list, as_pairs
+from mortality_sklearn.io.sources import read_bytes, source_name
+from mortality_sklearn.io.table import Origin, Table, as_text
+from mortality_sklearn.io.text import read_text
 
-_HMD_KINDS = {"Deaths": "deaths", "Exposures": "exposure", "Population": "exposure", "Mx": "rate"}
-
-
-def read_panel(*sources: Any) -> pd.DataFrame:
-    """Read HMD files or tidy CSV files as one panel."""
-    parts = [_read(Path(source)) for source in sources]
-    panel = pd.concat(parts, axis=1, join="inner")
-    if any(len(part) > len(panel) for part in parts):
-        span = f"{panel.index[0]}-{panel.index[-1]}"
-        warnings.warn(f"Kept the years that all files share, {span}.", DataWarning, stacklevel=2)
-    measures = set(panel.columns.get_level_values("measure"))
-    if measures == {"rate", "exposure"}:
-        counts = {"deaths": panel["rate"] * panel["exposure"], "exposure": panel["exposure"]}
-        panel = pd.concat(counts, axis=1, names=["measure"])
-    elif "deaths" not in measures:
-        panel = panel["rate"]
-    return Cube.from_panel(panel).to_panel()
+Texts = str | Sequence[str]
 
 
-def _read(path: Path) -> pd.DataFrame:
-    if path.suffix == ".csv":
-        table = pd.read_csv(path).rename(columns={"population": "exposure"})
-        table = table.drop(columns=["lower", "upper"], errors="ignore")
-        levels = [c for c in table if c not in ("year", "age", "deaths", "exposure", "rate")]
-        wide = table.pivot(index="year", columns=[*levels, "age"])
-        return wide.rename_axis(columns=["measure", *levels, "age"])
-    country, kind = path.stem.split("_1x")[0].split("_5x")[0].split(".")
-    skip = 0 if path.read_text().split()[0] == "Year" else 2
-    table = pd.read_csv(path, sep=r"\s+", skiprows=skip, na_values=".", dtype={0: str, 1: str})
-    table = table.rename(columns=str.lower)[~table["Year"].str.endswith("-")]
-    table["year"] = table["year"].str[:4].astype(int)
-    table["age"] = table["age"].str.extract(r"(\d+)")[0].astype(int)
-    wide = table.pivot(index="year", columns="age")
-    return pd.concat({(_HMD_KINDS[kind], country): wide}, axis=1).rename_axis(
-        columns=["measure", "country", "sex", "age"]
-    )
+def read_panel(
+    *sources: Any,
+    measure: Texts | None = None,
+    per: float | None = None,
+    values: str | None = None,
+    rename: Mapping[str, str] | Texts | None = None,
+    levels: Texts | None = None,
+    where: Mapping[str, Any] | Texts | None = None,
+    sheet: Texts | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    missing: Texts | None = None,
+    zero: Texts | None = None,
+    open_ended: bool | None = None,
+    mid_year: bool = False,
+    allow_gaps: bool = False,
+) -> pd.DataFrame:
+    """Read deaths and exposures, rates or probabilities as one panel.
+
+    The format is told from the content: HMD, CDC WONDER, UN WPP, Eurostat, or a tidy or wide
+    table, as text, Excel or Parquet. Whatever is done to the data is said in a `DataWarning`.
+    Options are needed only where an error asks for one.
+
+    Parameters
+    ----------
+    *sources : path, open file or DataFrame
+        Deaths and exposures may come apart, and so may populations and spans of years.
+    measure : {"deaths", "exposure", "population", "rate", "probability"} or list, optional
+        What the numbers are, where no heading says so. A list has one for each source.
+    per : float, optional
+        The scale of rates or probabilities, such as 1000 or 100000.
+    values : str, optional
+        The one column to read, such as "lower" or "upper" of a forecast.
+    rename : dict or list of "old=new", optional
+        Usual names for unusual headings, such as {"Vuosi": "year"}.
+    levels : str or list, optional
+        The columns that name the population.
+    where : dict or list of "level=label", optional
+        Read only these populations, before their age groups are compared.
+    sheet : str or list, optional
+        The sheets to read. By default, all visible sheets that hold a table.
+    encoding : str, optional
+        The encoding of a text file without a byte-order mark.
+    separator : str, optional
+        The character between fields; a space stands for any run of blanks.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    missing, zero : str or list, optional
+        Further marks for a missing value, and marks for zero.
+    open_ended : bool, optional
+        Whether the last age group takes in all older ages, whatever its label.
+    mid_year : bool, default=False
+        Take exposure as the mean of the populations on 1 January of a year and of the next.
+    allow_gaps : bool, default=False
+        Read absent years and ages as missing, where they would be an error.
+
+    Returns
+    -------
+    DataFrame
+        A count panel if there are exposures or populations, else a rate panel.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame(
+    ...     {"Jahr": [2020, 2020], "Alter": ["0-64", "65+"], "Sterberate": [0.002, 0.04]})
+    >>> read_panel(table)
+    age      0     65
+    year
+    2020  0.002  0.04
+    """
+    flat = [s for item in sources for s in (item if isinstance(item, list | tuple) else [item])]
+    if not flat:
+        raise ValueError("read_panel needs at least one file or DataFrame.")
+    measures: list[Any] = as_list(measure) or [None]
+    if len(measures) not in (1, len(flat)):
+        raise ValueError(f"measure has {len(measures)} entries, for {len(flat)} sources.")
+    notes: list[str] = []
+    grids = []
+    for number, source in enumerate(flat):
+        options = Options(
+            measure=measures[number % len(measures)],
+            per=per,
+            values=values,
+            rename=as_pairs("rename", rename),
+            levels=None if levels is None else as_list(levels),
+            where=as_pairs("where", where),
+            sheet=as_list(sheet),
+            encoding=encoding,
+            separator="\t" if separator in ("\\t", "tab") else separator,
+            decimal=decimal,
+            missing=as_list(missing),
+            zero=as_list(zero),
+            open_ended=open_ended,
+            mid_year=mid_year,
+            allow_gaps=allow_gaps,
+        )
+        origin = Origin(source_name(source, number + 1 if len(flat) > 1 else 0), options, notes)
+        grids += [_grid(table) for table in _tables(source, origin)]
+    grids = [_as_rates_or_counts(grid) for grid in match(grids)]
+    _require_options_used(grids, options)
+    panel = join(grids, notes)
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, DataWarning, stacklevel=2)
+    return panel
+
+
+def _tables(source: Any, origin: Origin) -> list[Table]:
+    if isinstance(source, pd.DataFrame):
+        return [frames.read_frame(source, origin)]
+    data = read_bytes(source, origin)
+    if data.startswith(workbook.SIGNATURES):
+        return workbook.read_workbook(data, origin)
+    if data.startswith(frames.SIGNATURE):
+        return [frames.read_parquet(data, origin)]
+    return [read_text(data, origin)]
+
+
+def _grid(table: Table) -> Grid:
+    grid = read_grid(as_ordinary(table))
+    check_cells(grid)
+    return settle_groups(whole_periods(grid))
+
+
+def _as_rates_or_counts(grid: Grid) -> Grid:
+    if grid.origin.options.mid_year:
+        closing = grid.table.year_end
+        grid = mid_year_population(grid, None if closing is None else read_grid(closing))
+    return probabilities_as_rates(grid)
+
+
+def _require_options_used(grids: list[Grid], options: Options) -> None:
+    """An option that nothing answers to is a slip, and must not pass as if it had been applied."""
+    levels = grids[0].levels
+    for level, wanted in options.where.items():
+        if level not in levels:
+            raise ValueError(f"where names {level!r}, which is no level. {suggest(level, levels)}")
+        known = {as_text(p[levels.index(level)]) for grid in grids for p in grid.populations}
+        if absent := [label for label in wanted if label not in known]:
+            raise ValueError(f"where asks for the {level} {absent[0]!r}, which no source has.")
+    measures = {measure for grid in grids for measure in grid.measures}
+    if options.per is not None and "rate" not in measures:
+        raise ValueError("per= scales rates and probabilities, but the sources hold only counts.")
+    if options.mid_year and "population" not in measures:
+        raise ValueError("mid_year=True averages a population, but no source holds one.")
+    if options.sheet and not any(grid.origin.sheet for grid in grids):
+        raise ValueError("sheet= picks a sheet, but no source is a workbook.")

@@ -1,0 +1,127 @@
+"""Finding the header among titles, notes and empty rows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from mortality_sklearn.io.labels import age_group, is_calendar_year, period
+from mortality_sklearn.io.numbers import is_number
+from mortality_sklearn.io.table import Origin, Table, as_text
+from mortality_sklearn.io.vocabulary import meaning
+
+SEARCHED_ROWS = 200
+
+
+def renamed(heading: str, origin: Origin) -> str:
+    """A heading as the option `rename` has it."""
+    for old, new in origin.options.rename.items():
+        if old.lower() == heading.lower():
+            return new[-1]
+    return heading
+
+
+def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
+    """The position of the last row that names years and ages before the first row of numbers."""
+    found, doubtful = None, None
+    for position, row in enumerate(rows):
+        if len(row) < 2:
+            continue
+        texts = [renamed(as_text(cell), origin) for cell in row]
+        n_numbers = sum(map(is_number, texts))
+        if _names_both(texts):
+            if found is None or not _continues(texts, rows[found]):
+                found = position
+        elif found is not None and n_numbers:
+            return found
+        elif doubtful is None and _is_axis(texts) and _has_other_axis(rows[position + 1 :], texts):
+            doubtful = position
+    return doubtful if found is None else found
+
+
+def _names_both(texts: list[str]) -> bool:
+    kinds = {_kind(text) for text in texts}
+    if "age" in kinds:
+        return "year" in kinds or any(map(is_calendar_year, texts))
+    return "year" in kinds and sum(age_group(text) is not None for text in texts) > 1
+
+
+def _kind(text: str) -> str | None:
+    # CDC WONDER's "Five-Year Age Groups" and the like
+    return meaning(text)[0] or ("age" if text.lower().endswith(("ages", "age groups")) else None)
+
+
+def _continues(texts: list[str], header: Sequence[Any]) -> bool:
+    """Whether a row only adds words, such as units, to a header that holds years or ages."""
+    return not any(map(is_number, texts)) and sum(map(is_number, header)) > 1
+
+
+def _is_axis(texts: list[str]) -> bool:
+    """Whether a row is years or ages in order, after a few cells of any other text."""
+    labels = [text for text in texts if text]
+    for read in period, age_group:
+        values = [read(label) for label in labels]
+        starts = [value[0] for value in values if value is not None]
+        n_others = len(values) - len(starts)
+        if len(set(starts)) > 1 and None not in values[n_others:]:
+            steps = pd.Series(starts).drop_duplicates().diff().dropna()
+            if (steps.between(1, 20).all() or steps.between(-10, -1).all()) and (
+                read is age_group or is_calendar_year(labels[-1])
+            ):
+                return True
+    return False
+
+
+def _has_other_axis(rows: Sequence[Sequence[Any]], header: list[str]) -> bool:
+    """Whether the rows under a line of years start with ages, or the other way round."""
+    across_years = any(map(is_calendar_year, header))
+    n_labels = next(at for at, text in enumerate(header) if period(text) or age_group(text))
+    for row in rows[:20]:
+        keys = [as_text(cell) for cell in row[: max(n_labels, len(row) - len(header))]]
+        parts = [part for key in keys for part in key.split(",")]
+        if any(map(age_group if across_years else is_calendar_year, parts)):
+            return True
+    return False
+
+
+def split_at_header(origin: Origin, cells: pd.DataFrame, position: int) -> Table:
+    """The table whose header is the row at `position` of a source's cells."""
+    top = cells.iloc[: position + 6].to_numpy(dtype=object)
+    rows = [[as_text(cell) for cell in row] for row in top]
+    first = position + 1
+    while first < len(rows) and _is_caption(rows[first]):
+        first += 1
+    start = position
+    while start > 0 and any(rows[start - 1]):
+        start -= 1
+    words = (" ".join(filter(None, row)) for row in rows[:position] + rows[position + 1 : first])
+    table = Table(
+        origin,
+        rows[position],
+        cells.iloc[first:],
+        above=rows[start:position],
+        below=[row for row in rows[position + 1 : first] if any(row)],
+        title="\n".join(filter(None, words)),
+    )
+    return with_renames(table)
+
+
+def _is_caption(row: list[str]) -> bool:
+    return not any(is_number(text) or period(text) or age_group(text) for text in row) and not any(
+        "," in text and any(map(age_group, text.split(","))) for text in row
+    )
+
+
+def with_renames(table: Table) -> Table:
+    """The table under the headings that the option `rename` gives."""
+    return replace(table, header=[renamed(heading, table.origin) for heading in table.header])
+
+
+def no_header(origin: Origin, first_row: str) -> ValueError:
+    """The error for a source in which no row is a header."""
+    return origin.error(
+        f"no header names both the years and the ages. It starts with {first_row[:120]!r}. A "
+        "table needs the columns year and age, or one of them with the other across the top. For "
+        "other headings, pass rename, such as rename={'Vuosi': 'year'}."
+    )

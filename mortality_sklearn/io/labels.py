@@ -1,0 +1,116 @@
+"""Labels of ages, years and populations, as people and publishers write them."""
+
+import re
+from functools import lru_cache
+
+import numpy as np
+
+from mortality_sklearn.io.vocabulary import plain
+from mortality_sklearn.numerics.arrays import IntArray
+
+OLDEST = 150
+OPEN = 1000
+"""The end of an open-ended age group."""
+UNSTATED = 0
+"""The end of a group that is given by its lower bound alone."""
+REST = OPEN - 1
+"""The start of an open group that begins wherever the others stop."""
+
+_UNITS = re.compile(
+    r"(?<![a-z])(years?( old| of age)?|yrs?|y|jahren?|jahr|j|ans?|anos?|aged?|alter|edad|from|von"
+    r"|de|x)(?![a-z])"
+)
+_MORE = "over|older|above|up|more|mehr|alter|aelter|daruber|plus|mas"
+_OPEN = re.compile(
+    rf"(\d+) ?(?:\+|-|plus|(?:and|or|&|und|u|oder|et|ou|y|o)?\.? ?(?:{_MORE}))"
+    r"|(?:>=|≥|ge|ab) ?(\d+)|\[(\d+), ?inf[)\]]"
+)
+_UNDER = re.compile(r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es)?) ?(?:d')?(\d+)")
+_RANGE = re.compile(r"(\d+) ?(?:-|to|bis|a|\.\.) ?(<|under|unter|moins|menos)? ?(\d+)")
+_PERIOD = re.compile(r"(\d{4}) ?(?:-|/|to|bis|a|\.) ?(\d{4}|\d{2})")
+_DATE = re.compile(r"(\d{4})-\d\d-\d\d(?:[ t][\d:.]+)?|\d\d?[./]\d\d?[./](\d{4})")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def _simple(label: str) -> str:
+    return re.sub(r"[\u2010-\u2015\u2212]", "-", plain(label)).strip("'* ")
+
+
+@lru_cache(maxsize=4096)
+def age_group(label: str) -> tuple[int, int] | None:
+    """The first age of a group and the age that it ends before, or `None` for any other text."""
+    if re.fullmatch(r"y_open|open.ended age class", label.lower()):
+        return REST, OPEN
+    written = re.sub(r"[ _]+", " ", _simple(label))
+    if bare := re.fullmatch(r"(?:x|age ?)?(\d+)(?:[.,]0+)?", written):
+        group = int(bare[1]), UNSTATED
+    else:
+        text = re.sub(rf"(und|u\.|oder|y) ({_MORE})$", "+", written)
+        text = " ".join(_UNITS.sub(" ", text).split()).strip(". ")
+        if text.isdecimal():
+            group = int(text), int(text) + 1
+        elif found := _OPEN.fullmatch(text):
+            group = int(found[1] or found[2] or found[3]), OPEN
+        elif found := re.fullmatch(r"(?:>|over|uber|mas|plus) ?(\d+)", text):
+            # "Over 85" is often written for 85 and over, but never next to a group ending in 85.
+            group = int(found[1]) + (int(found[1]) % 5 == 4), OPEN
+        elif found := _UNDER.fullmatch(text):
+            group = 0, int(found[1])
+        elif found := _RANGE.fullmatch(text):
+            end = int(found[3]) + (not found[2])
+            group = int(found[1]), end if end <= OLDEST else OPEN
+        elif found := re.fullmatch(r"\[(\d+), ?(\d+)([)\]])", text):
+            group = int(found[1]), int(found[2]) + (found[3] == "]")
+        else:
+            return None
+    start, end = group
+    return group if start <= OLDEST and (end == UNSTATED or start < end) else None
+
+
+@lru_cache(maxsize=4096)
+def period(label: str) -> tuple[int, int] | None:
+    """The first and last year as a label writes them, or `None` for any other text."""
+    text = re.sub(r"^(x|y|yr|year)[ _]?|\s*(\(.*\)|\[.*\])$", "", _simple(label))
+    if found := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", text) or _DATE.fullmatch(text):
+        year = int(found[1] or found[2])
+        return year, year
+    if found := _PERIOD.fullmatch(text):
+        first = int(found[1])
+        last = int(found[2]) if len(found[2]) == 4 else first + (int(found[2]) - first) % 100
+        if 0 <= last - first <= 25 and (len(found[2]) == 4 or "." not in text):
+            return first, last
+    return None
+
+
+def is_calendar_year(label: str) -> bool:
+    """Whether a heading is a year or a period, rather than some other number."""
+    found = period(label)
+    return found is not None and 1500 <= found[0] <= 3200
+
+
+def escape(label: str) -> str:
+    """A label that no spreadsheet takes for a formula when it opens a CSV file."""
+    return f"'{label}" if _FORMULA.match(label) else label
+
+
+def unescape(label: str) -> str:
+    """The label that `escape` was given."""
+    return label[1:] if label.startswith("'") and _FORMULA.match(label) else label
+
+
+def skipped_age(bounds: IntArray) -> tuple[int, int] | None:
+    """A group that seems wider only because the next is absent, and where it would end.
+
+    Among bare lower bounds, that is one wide step in an otherwise regular run: 0, 1, 2, 4, 5.
+    """
+    widths = np.diff(bounds)
+    if len(widths) < 4:
+        return None
+    usual = int(np.bincount(widths).argmax())
+    wider = np.pad(widths > usual, 1)
+    lone = wider[1:-1] & ~wider[:-2] & ~wider[2:]
+    lone[0] &= usual == 1  # a first group such as 0-14 is common
+    if np.mean(widths == usual) < 0.6 or not lone.any():
+        return None
+    start = int(bounds[lone.argmax()])
+    return start, start + usual

@@ -1,0 +1,75 @@
+"""The options of `read_panel`, checked and brought to one form."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from mortality_sklearn import checks
+
+MEASURES = ("deaths", "exposure", "population", "rate", "probability")
+
+_TEXT = checks.Rule("text", lambda value: isinstance(value, str)) | checks.NONE
+_RULES = {
+    "measure": checks.choice(*MEASURES) | checks.NONE,
+    "per": checks.number(0, above=True) | checks.NONE,
+    "values": _TEXT,
+    "encoding": _TEXT,
+    "separator": checks.Rule("one character", lambda v: isinstance(v, str) and len(v) == 1)
+    | checks.NONE,
+    "decimal": checks.choice(".", ",") | checks.NONE,
+    "open_ended": checks.BOOLEAN | checks.NONE,
+    "mid_year": checks.BOOLEAN,
+    "allow_gaps": checks.BOOLEAN,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read one source. `read_panel` documents the fields."""
+
+    measure: str | None
+    per: float | None
+    values: str | None
+    rename: dict[str, list[str]]
+    levels: list[str] | None
+    where: dict[str, list[str]]
+    sheet: list[str]
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    missing: list[str]
+    zero: list[str]
+    open_ended: bool | None
+    mid_year: bool
+    allow_gaps: bool
+
+    def __post_init__(self) -> None:
+        for name, rule in _RULES.items():
+            rule.check(name, getattr(self, name))
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(
+                f"encoding must be a name such as 'utf-8' or 'cp1252', but got {self.encoding!r}."
+            ) from None
+
+
+def as_list(value: Any) -> list[str]:
+    """No text, one, or several."""
+    if value is None:
+        return []
+    return [str(item) for item in (value if isinstance(value, list | tuple | set) else [value])]
+
+
+def as_pairs(name: str, value: Any) -> dict[str, list[str]]:
+    """A mapping, or texts of the form `key=value`, as the values of each key."""
+    if isinstance(value, Mapping):
+        return {str(key): as_list(item) for key, item in value.items()}
+    pairs: dict[str, list[str]] = {}
+    for text in as_list(value):
+        key, sign, item = text.partition("=")
+        if not sign:
+            raise ValueError(f"{name} must be a dict or text of the form 'a=b', but got {text!r}.")
+        pairs.setdefault(key.strip(), []).append(item.strip())
+    return pairs

@@ -1,0 +1,115 @@
+"""Telling rows of data from totals, notes and damage."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from mortality_sklearn.io.columns import Columns
+from mortality_sklearn.io.labels import age_group, period
+from mortality_sklearn.io.numbers import is_number
+from mortality_sklearn.io.table import Table, as_text, counted, each, listed
+from mortality_sklearn.io.vocabulary import is_total, is_unknown
+
+CUT_OFF = "The file seems to be cut off: download or export it again."
+_READERS = {"year": period, "age": age_group}
+_EXAMPLES = {"year": "a year, such as 1990 or 1990-1994", "age": "an age, such as 40, 1-4 or 85+"}
+_SPOILED = re.compile(
+    r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[A-Za-zä]{3,4}\.?|[A-Za-z]{3}[-. ]\d\d|[34]\d{4}"
+)
+
+
+def data_rows(table: Table, columns: Columns) -> Table:
+    """The rows that have a year and an age. The text of a footer joins the title."""
+    valid = {
+        key: each(table.body[at], lambda text, key=key: _READERS[key](text) is not None, bool)  # type: ignore[misc]
+        for key, at in columns.keys.items()
+    }
+    keep = np.logical_and.reduce(list(valid.values()))
+    last = np.flatnonzero(keep)[-1] if keep.any() else -1
+    positions = [values.position for values in columns.values]
+    left_out: dict[str, list[int]] = {}
+    footer = []
+    others = np.flatnonzero(~keep)
+    for row, cells in zip(others, table.body.iloc[others].to_numpy(dtype=object), strict=True):
+        texts, line = [as_text(cell) for cell in cells], table.body.index[row]
+        faulty = [key for key in valid if not valid[key][row]]
+        if not any(texts) or texts == table.header:
+            continue
+        if any(is_unknown(texts[columns.keys[key]]) for key in faulty):
+            left_out.setdefault("of unknown age or year", []).append(line)
+        elif _is_total(texts, columns, faulty):
+            left_out.setdefault("of totals", []).append(line)
+        elif _is_note(texts, positions, row > last and len(faulty) == len(valid)):
+            if row < last:
+                left_out.setdefault("of text among the data", []).append(line)
+            footer.append(" ".join(filter(None, texts)))
+        else:
+            _require_whole(table, [line])
+            raise _bad_key(table, faulty[0], texts[columns.keys[faulty[0]]], line)
+    if not keep.any():
+        raise table.origin.error("there is a header, but no row of data. Export the table again.")
+    _require_whole(table, table.body.index[keep].intersection(table.ragged.index).tolist())
+    if table.unterminated and keep[-1]:
+        _require_whole_last_number(table.with_rows(keep), positions)
+    for kind, lines in left_out.items():
+        table.origin.say(
+            f"left out {counted(len(lines), 'row')} {kind} ({table.origin.row_word} "
+            f"{listed(lines, 3)})."
+        )
+    return replace(table.with_rows(keep), title="\n".join([table.title, *footer]))
+
+
+def _is_total(texts: list[str], columns: Columns, faulty: list[str]) -> bool:
+    """Whether the year or age says "total", or is empty in a row that says so."""
+    keys = [texts[columns.keys[key]] for key in faulty]
+    return any(map(is_total, keys if any(keys) else texts))
+
+
+def _is_note(texts: list[str], positions: list[int], at_end: bool) -> bool:
+    n_numbers = sum(is_number(texts[at]) for at in positions)
+    # A footer that holds the separator spills into the columns of values.
+    return n_numbers == 0 or (at_end and n_numbers <= sum(map(bool, texts)) / 3 and n_numbers < 3)
+
+
+def _bad_key(table: Table, key: str, text: str, line: int) -> ValueError:
+    advice = "Correct it, or remove the row."
+    if key == "age" and _SPOILED.fullmatch(text):
+        advice = (
+            "A spreadsheet seems to have turned an age group such as 1-4 into a date. Import the "
+            "ages as text, and save again."
+        )
+    return table.origin.error(f"the {key} is {text[:60]!r}, not {_EXAMPLES[key]}. {advice}", line)
+
+
+def _require_whole(table: Table, lines: list[int]) -> None:
+    for line in lines:
+        if line in table.ragged.index:
+            n_fields, width = table.ragged[line], sum(map(bool, table.header))
+            advice = "Add what is missing; an empty field still needs its separator."
+            if n_fields > width:
+                advice = f"Put quotes around any number or label that holds {table.separator!r}."
+            elif line == table.body.index[-1]:
+                advice = CUT_OFF
+            raise table.origin.error(
+                f"this line has {counted(n_fields, 'field')}, and the header has {width}. {advice}",
+                line,
+            )
+
+
+def _require_whole_last_number(table: Table, positions: list[int]) -> None:
+    """In a column of fixed decimals, a last number with fewer has lost its end."""
+    at = max(at for at, heading in enumerate(table.header) if heading)
+    *earlier, last = map(as_text, table.body[at].iloc[-200:])
+    decimals = {_decimals(text) for text in earlier if is_number(text)}
+    if at in positions and len(earlier) >= 20 and len(decimals) == 1:
+        if is_number(last) and _decimals(last) < decimals.pop() != 3:
+            raise table.origin.error(
+                f"the last number, {last}, has fewer decimals than the others. {CUT_OFF}",
+                table.body.index[-1],
+            )
+
+
+def _decimals(text: str) -> int:
+    found = re.search(r"[.,](\d*)$", text)
+    return len(found[1]) if found else 0
