@@ -8,6 +8,7 @@ import pandas as pd
 from mortality_sklearn import checks
 from mortality_sklearn.alignment import align
 from mortality_sklearn.cube import Cube
+from mortality_sklearn.numerics.poisson.statistics import deviance_residuals
 from mortality_sklearn.plotting import style
 from mortality_sklearn.plotting.selection import one_population, population_name
 
@@ -120,11 +121,9 @@ def plot_residual_map(
     if actual.deaths is None or actual.exposure is None:
         residuals, label = np.log(_positive(actual) / _positive(model)), "log(observed / model)"
     else:
-        from scipy.special import kl_div
-
-        excess = np.sign(actual.rates[0] - model.rates[0])
-        deviance = 2 * kl_div(actual.deaths[0], _positive(model) * actual.exposure[0])
-        residuals, label = excess * np.sqrt(np.maximum(deviance, 0)), "Deviance residual"
+        expected = _positive(model) * actual.exposure[0]
+        residuals = deviance_residuals(actual.deaths[0], np.where(expected > 0, expected, np.nan))
+        label = "Deviance residual"
     return _centred_map(ax, model, residuals, label, style.DIVERGING)
 
 

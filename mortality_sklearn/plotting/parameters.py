@@ -22,8 +22,11 @@ def fitted_parameters(estimator: Any) -> dict[str, pd.DataFrame]:
     found = {}
     for name, value in vars(final_forecaster(estimator)).items():
         is_public = name.endswith("_") and not name.startswith("_")
-        if is_public and isinstance(value, pd.Series | pd.DataFrame) and value.index.name in _AXES:
-            table = pd.DataFrame(value).select_dtypes("number")
+        if not is_public or not isinstance(value, pd.Series | pd.DataFrame):
+            continue
+        *outer, axis = value.index.names
+        if axis in _AXES:
+            table = pd.DataFrame(value.unstack(outer) if outer else value).select_dtypes("number")
             if not table.empty and "age" not in table.columns.names:  # that would be a panel
                 found[name.removesuffix("_")] = table
     return found

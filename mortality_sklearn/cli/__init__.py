@@ -1,0 +1,37 @@
+"""The command `mortality-sklearn`. Nothing heavy is imported until its arguments are parsed."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from mortality_sklearn.cli.journal import Journal
+from mortality_sklearn.cli.parser import parse
+
+__all__ = ["main"]
+
+_BAD_INPUT = (ValueError, OSError, MemoryError, FloatingPointError, ImportError)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The result is the exit status: 0, or 2 after bad input."""
+    options = parse(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a label's letters
+    journal = Journal(quiet=getattr(options, "quiet", False))
+    try:
+        command = import_module(f"{__name__}.commands.{options.command.replace('-', '_')}")
+        with journal.recording_warnings():
+            command.run(options, journal)
+        sys.stdout.flush()
+    except BrokenPipeError:  # a reader such as `head` has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        journal.fail("Interrupted.")
+        return 130
+    except _BAD_INPUT as error:
+        journal.fail(error)
+        return 2
+    return 0

@@ -1,0 +1,86 @@
+"""`mortality-sklearn forecast`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from mortality_sklearn.cli.data import Data, load
+from mortality_sklearn.cli.estimators import Candidates
+from mortality_sklearn.cli.jobs import Job
+from mortality_sklearn.cli.journal import Journal
+from mortality_sklearn.cli.outputs import check_paths, print_table, print_text, write_files
+from mortality_sklearn.cli.parser import BASELINES
+from mortality_sklearn.cli.windows import can_test, first_training, plan_windows
+from mortality_sklearn.cli.workers import workers
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.io import write_table
+from mortality_sklearn.model_selection import RollingOriginSplit
+from mortality_sklearn.report import ForecastSummary, charts, descriptions
+from mortality_sklearn.report.summary import FEW_POPULATIONS, life_expectancy_ages
+
+_MAX_PRINTED = 60
+
+
+def run(options: Namespace, journal: Journal) -> None:
+    """Fit one model, print its key figures and write the files that were asked for."""
+    check_paths(options)
+    if (options.compare or options.windows) and (not options.report or options.windows == 0):
+        raise ValueError("--compare and --windows set up the backtest of --report, which is off.")
+    candidates, rivals = Candidates.one(options), Candidates(options.compare or BASELINES, options)
+    data = load(options, journal)
+    _check_ages(options, data)
+    cv = _windows(options, data, journal)
+    shortest = data.panel if cv is None else first_training(data.panel, cv)
+    ((name, estimator),) = candidates.estimators(data, shortest, journal).items()
+
+    with workers(options, journal) as n_jobs:
+        job = Job(options, data, journal, n_jobs)
+        horizon = job.horizon(options.horizon)
+        fitted = job.fit(name, estimator)
+        summary = job.summarise(fitted, horizon, kind=options.kind, ages=options.age)
+        tables = summary.tables(_MAX_PRINTED)
+        result = None
+        if cv is not None:
+            others = rivals.estimators(data, shortest, journal)
+            result = job.compare(others | {name: estimator}, cv)
+        writers = {
+            "output": lambda path: write_table(summary.rate_frame(), path),
+            "summary": lambda path: write_table(summary.life_expectancy_frame(), path),
+            "plot": lambda path: _plot(path, summary, journal),
+            "report": lambda path: job.report(path, summary, fitted, result),
+        }
+        write_files(options, journal, writers)
+
+    years = summary.mean.years
+    print_text(f"Forecast by {name}, {years[0]}-{years[-1] + data.period - 1}. {data.describe()}.")
+    for title, table in tables.items():
+        print_table(title, table, len(summary.layout.levels) + 1)
+    if summary.layout.n_populations > _MAX_PRINTED:
+        print_text(
+            f"These are the first {_MAX_PRINTED} of {summary.layout.n_populations:,} populations. "
+            "--output and --summary write all of them."
+        )
+    if (chosen := descriptions.choices(summary.outlook.model)) is not None:
+        print(f"What {name} chose\n{chosen}")
+
+
+def _check_ages(options: Namespace, data: Data) -> None:
+    prepared = Cube.from_panel(data.prepared())
+    life_expectancy_ages(prepared.ages, options.age)
+    if options.summary and prepared.layout.age_limit is not None:
+        raise ValueError("--summary holds life expectancy, which needs an open last age group.")
+
+
+def _windows(options: Namespace, data: Data, journal: Journal) -> RollingOriginSplit | None:
+    """The windows of the report's backtest, if there is to be one."""
+    if not options.report or options.windows == 0:
+        return None
+    if not can_test(len(data.panel)) and not (options.windows or options.compare):
+        journal.note("The report has no backtest: there are too few years to test on.")
+        return None
+    return plan_windows(data.panel, n_windows=options.windows)
+
+
+def _plot(path: Path, summary: ForecastSummary, journal: Journal) -> None:
+    if summary.layout.n_populations > FEW_POPULATIONS:
+        journal.progress(f"The chart shows the first {FEW_POPULATIONS} populations; see --select.")
+    charts.rate_fans(summary).savefig(path)

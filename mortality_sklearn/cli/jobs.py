@@ -1,0 +1,94 @@
+"""The long steps that the commands share: fitting, forecasting and backtesting."""
+
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+
+from mortality_sklearn import checks
+from mortality_sklearn.cli.data import Data
+from mortality_sklearn.cli.journal import Journal
+from mortality_sklearn.forecasting import forecast
+from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit, backtest
+from mortality_sklearn.report import ForecastSummary, descriptions, write_report
+from mortality_sklearn.timeline import MAX_HORIZON
+
+_USUAL_HORIZON = 30
+
+
+@dataclass(frozen=True)
+class Job:
+    """A command at work on its data."""
+
+    options: Namespace
+    data: Data
+    journal: Journal
+    n_jobs: int | None
+
+    def horizon(self, asked: int | None) -> int:
+        """The years to forecast: as asked, else 30, but no more than there are to learn from."""
+        checks.integer(1, MAX_HORIZON).check("--horizon", asked or 1)
+        n_years = len(self.data.panel) * self.data.period
+        if asked is None and n_years < _USUAL_HORIZON:
+            self.journal.note(f"Forecasting only {n_years} years, as many as the data has.")
+        return asked or min(n_years, _USUAL_HORIZON)
+
+    def fit(self, name: str, estimator: Any) -> Any:
+        """A copy of a pipeline or a search, fitted to all the years."""
+        estimator, is_search = clone(estimator), isinstance(estimator, GridSearchCV)
+        self.journal.progress(f"{'Tuning' if is_search else 'Fitting'} {name}")
+        parallel = estimator if is_search else estimator[-1]
+        if parallel.get_params().get("n_jobs", "absent") is None:
+            parallel.set_params(n_jobs=self.n_jobs)
+        with self.journal.last_of_each_kind():
+            estimator.fit(self.data.panel)
+        if is_search:
+            best = descriptions.candidates(estimator).iloc[0].drop("error")
+            chosen = ", ".join(f"{parameter}={value}" for parameter, value in best.items())
+            self.journal.note(f"Tuning {name} by {self.options.metric} chose {chosen}.")
+        return estimator
+
+    def summarise(self, fitted: Any, horizon: int, **how: Any) -> ForecastSummary:
+        """The forecast of a fitted estimator. `how` is for `ForecastSummary`."""
+        options = self.options
+        outlook = forecast(
+            fitted, horizon, n_paths=options.paths, random_state=options.seed, n_jobs=self.n_jobs
+        )
+        self.journal.progress(f"Drawing {options.paths:,} paths of {horizon} years")
+        past = self.data.prepared()
+        return ForecastSummary(outlook, past, level=options.level, sex=self.data.sex, **how)
+
+    def compare(self, estimators: dict[str, Any], cv: RollingOriginSplit) -> BacktestResult:
+        """Backtest the estimators, their intervals included."""
+        options = self.options
+        self.journal.progress(f"Backtesting {', '.join(estimators)} in {cv.n_splits} window(s)")
+        return backtest(
+            estimators,
+            self.data.panel,
+            cv,
+            level=options.level,
+            n_paths=options.paths,
+            random_state=options.seed,
+            sex=self.data.sex,
+            n_jobs=self.n_jobs,
+            progress=False if options.quiet else None,
+        )
+
+    def report(
+        self, path: Path, summary: ForecastSummary, fitted: Any, result: BacktestResult | None
+    ) -> None:
+        """Write the report, with all that was said on standard error."""
+        self.journal.progress("Drawing the report")
+        write_report(
+            path,
+            summary,
+            panel=self.data.panel,
+            estimator=fitted,
+            backtest=result,
+            metric=self.options.metric,
+            source=self.data.source,
+            notes=self.journal.entries,
+        )

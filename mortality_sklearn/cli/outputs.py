@@ -1,0 +1,93 @@
+"""Tables on standard output, and files that appear all together or not at all."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from textwrap import fill
+
+import pandas as pd
+
+from mortality_sklearn.cli.journal import Journal
+from mortality_sklearn.io import atomic_path
+
+_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
+_SUFFIXES = {
+    "output": _TABLES,
+    "summary": _TABLES,
+    "plot": (".png", ".svg", ".pdf"),
+    "report": (".html", ".htm"),
+}
+_WIDTH = 100
+
+
+def check_paths(options: Namespace) -> None:
+    """Refuse, before any work, a file that could not be written or that holds an input."""
+    taken = {Path(name): "an input" for name in [*options.files, options.neighbours] if name}
+    for flag, path in _requested(options).items():
+        where, folder = f"--{flag} {path}", path.absolute().parent
+        for other, role in taken.items():
+            if _is_same(path, other):
+                raise ValueError(f"{where} would overwrite {role}. Choose another name.")
+        if path.is_dir():
+            raise ValueError(f"{where} is a folder. Name a file.")
+        if path.suffix.lower() not in _SUFFIXES[flag]:
+            raise ValueError(f"{where}: the name must end in {' or '.join(_SUFFIXES[flag])}.")
+        if not folder.is_dir():
+            raise ValueError(f"{where}: there is no folder {path.parent}. Create it first.")
+        if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+            raise ValueError(f"{where} cannot be written: permission is denied.")
+        taken[path] = f"the file of --{flag}"
+
+
+def write_files(
+    options: Namespace, journal: Journal, writers: Mapping[str, Callable[[Path], object]]
+) -> None:
+    """Call the writer of each file that was asked for. If one fails, no file is changed."""
+    paths = _requested(options)
+    with ExitStack() as stack:
+        for flag, path in paths.items():
+            temporary = stack.enter_context(atomic_path(path))
+            try:
+                writers[flag](temporary)
+            except (ValueError, OSError) as error:
+                cause = str(error).replace(temporary.name, path.name)
+                raise ValueError(f"--{flag} {path} was not written: {cause}") from None
+    for path in paths.values():
+        journal.progress(f"Wrote {path}")
+
+
+def print_text(text: str) -> None:
+    """A paragraph, and an empty line."""
+    print(fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False), end="\n\n")
+
+
+def print_table(title: str, table: pd.DataFrame, n_labels: int = 1) -> None:
+    """The columns of `table` under a title: `n_labels` of labels, then figures to the right."""
+    rows = [list(map(_printable, row)) for row in [table.columns, *table.to_numpy()]]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    print(title)
+    for row in rows:
+        cells = (
+            cell.ljust(width) if i < n_labels else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+    print()
+
+
+def _requested(options: Namespace) -> dict[str, Path]:
+    names = {flag: getattr(options, flag, None) for flag in _SUFFIXES}
+    return {flag: Path(name).expanduser() for flag, name in names.items() if name is not None}
+
+
+def _is_same(path: Path, other: Path) -> bool:
+    if path.exists() and other.exists():
+        return path.samefile(other)
+    return path.resolve() == other.resolve()
+
+
+def _printable(cell: object) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in str(cell))

@@ -1,0 +1,38 @@
+"""A flag for each keyword of `read_panel`, under the same name."""
+
+from argparse import BooleanOptionalAction
+from typing import Any
+
+
+def _flag(metavar: str | None, text: str, **how: Any) -> dict[str, Any]:
+    return {"metavar": metavar, "text": text, **how}
+
+
+READING_FLAGS = {
+    "measure": _flag(
+        "KIND",
+        "deaths, exposure, population, rate or probability; once, or once for each file",
+        action="append",
+    ),
+    "per": _flag("N", "the scale of rates, such as 100000", type=float),
+    "values": _flag("COLUMN", "the one column to read, such as 'upper' of a forecast"),
+    "rename": _flag("OLD=NEW", "a heading, such as Vuosi=year; repeatable", action="append"),
+    "levels": _flag("COLUMN", "a column that names the population; repeatable", action="append"),
+    "where": _flag("LEVEL=LABEL", "read only this population; repeatable", action="append"),
+    "sheet": _flag("NAME", "a sheet of a workbook; repeatable", action="append"),
+    "encoding": _flag("NAME", "of a text file, such as cp1252"),
+    "separator": _flag("CHAR", "between fields, such as ';' or tab"),
+    "decimal": _flag("MARK", "'.' or ','"),
+    "missing": _flag("MARK", "a further mark for a missing value; repeatable", action="append"),
+    "zero": _flag("MARK", "a mark for zero; repeatable", action="append"),
+    "open_ended": _flag(
+        None, "whether the last age group takes in all older ages", action=BooleanOptionalAction
+    ),
+    "mid_year": _flag(None, "average the populations on 1 January of a year and the next"),
+    "allow_gaps": _flag(None, "read absent years and ages as missing"),
+}
+
+
+def flag_of(keyword: str) -> str:
+    """The flag that stands for a keyword."""
+    return f"--{keyword.replace('_', '-')}"

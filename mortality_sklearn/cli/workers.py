@@ -1,0 +1,40 @@
+"""Where the work runs: here, or on a Dask cluster."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from joblib import parallel_config
+
+from mortality_sklearn import checks
+from mortality_sklearn.cli.journal import Journal
+
+_PATIENCE = 10
+"""Seconds to wait for a scheduler, and then for its first worker."""
+
+
+@contextmanager
+def workers(options: Namespace, journal: Journal) -> Iterator[int | None]:
+    """Within the block, joblib runs where the options say. Gives the `n_jobs` to ask for."""
+    checks.N_JOBS.check("--n-jobs", options.n_jobs)
+    if options.scheduler is None:
+        yield options.n_jobs
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(
+            "--scheduler needs Dask. Install this package with its extra: pip install '.[dask]'"
+        ) from None
+    try:
+        client = Client(options.scheduler, timeout=_PATIENCE)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"No Dask scheduler answers at {options.scheduler}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_PATIENCE)
+        except TimeoutError:
+            raise ValueError(f"The scheduler at {options.scheduler} has no workers.") from None
+        journal.progress(f"Running on {len(client.nthreads())} Dask worker(s)")
+        with parallel_config(backend="dask"):
+            yield options.n_jobs or -1
