@@ -30,14 +30,18 @@ def read_forecast(panel: Any) -> Cube:
     return forecast
 
 
-def predict(estimator: Any, years: IntArray) -> Cube:
-    """The forecast of a fitted model, or of the one at the end of a pipeline or a search."""
-    model = _forecaster(estimator)
+def predict(estimator: Any, test: Cube) -> Cube:
+    """The forecast of a fitted model, pipeline or search for the years of `test`, unseen."""
+    model = forecaster(estimator)
     if getattr(model.predict, "__func__", None) is BaseForecaster.predict:
         # Labelling a forecast and reading it back would take half of a scorer's time.
-        years, steps = model._request(years)
+        years, steps = model._request(test.years)
         return Cube(model.data_.layout, years, model._central(steps))
-    return read_forecast(model.predict(pd.Index(years, name="year")))
+    blank = test.layout.panel(np.full(test.rates.shape, np.nan), test.years)
+    forecast = model.predict(blank)
+    if not isinstance(forecast, pd.DataFrame) or not forecast.index.equals(blank.index):
+        raise ValueError(f"{type(model).__name__}.predict must return a panel of X's years.")
+    return read_forecast(forecast)
 
 
 def predict_quantiles(
@@ -51,8 +55,9 @@ def predict_quantiles(
     return {level: read_forecast(panels.pop(0)).rates for level in wanted}
 
 
-def _forecaster(estimator: Any) -> Any:
+def forecaster(estimator: Any) -> Any:
+    """The model at the end of a pipeline or a search."""
     try:
         return final_forecaster(estimator)
-    except TypeError:  # another library's estimator can take part if it predicts from years
+    except TypeError:  # another library's estimator can take part, if it predicts a panel
         return estimator

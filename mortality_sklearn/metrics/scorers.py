@@ -9,7 +9,7 @@ import pandas as pd
 from mortality_sklearn import checks
 from mortality_sklearn.base import final_forecaster
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.metrics.forecasts import predict, predict_quantiles
+from mortality_sklearn.metrics.forecasts import forecaster, predict, predict_quantiles
 from mortality_sklearn.metrics.functions import measure, years_before
 from mortality_sklearn.metrics.outcome import CRPS_LEVELS, POINT_METRICS, Outcome, tails
 from mortality_sklearn.numerics.life_table import SEXES
@@ -53,8 +53,8 @@ class Scorer:
         scored = tuple(self.options.get("quantiles", (0.025, 0.5, 0.975)))
         outcome = Outcome(
             observed,
-            predict(estimator, observed.years),
-            self._history(observed),
+            predict(estimator, observed),
+            self._history(observed, estimator),
             self._quantiles(estimator, observed, level, scored),
             level,
             scored,
@@ -74,11 +74,17 @@ class Scorer:
     def __deepcopy__(self, memo: dict) -> "Scorer":
         return self  # it never changes, and every clone of a search would copy the whole panel
 
-    def _history(self, observed: Cube) -> Cube | None:
+    def _history(self, observed: Cube, estimator: Any) -> Cube | None:
+        training = getattr(forecaster(estimator), "years_", observed.years[:0])
+        if np.array_equal(training, observed.years):
+            return observed  # return_train_score: the training years are their own scale
+        if len(training) and observed.years.min() <= training[-1]:
+            raise ValueError(
+                f"The model was trained on {observed.years.min()}, so that year cannot test it. "
+                "Score the years after training, with TimeSeriesSplit or RollingOriginSplit."
+            )
         if self.panel is None:
             return None
-        if observed.years.min() == self.panel.years.min() and len(observed.years) > 1:
-            return observed  # return_train_score: the training years are their own scale
         return years_before(self.panel, observed.years.min())
 
     def _quantiles(self, estimator: Any, observed: Cube, level: float, scored: tuple) -> dict:

@@ -14,12 +14,13 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from mortality_sklearn import checks
+from mortality_sklearn.actuarial.schedules import read_sexes
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.metrics.scorers import RULES
 from mortality_sklearn.model_selection.result import BacktestResult, Window
 from mortality_sklearn.model_selection.splits import RollingOriginSplit, forward_windows
-from mortality_sklearn.model_selection.trial import Report, Trial
+from mortality_sklearn.model_selection.trial import Report, Scores, Trial
 from mortality_sklearn.panel import require_even_years
 
 _WARNINGS_A_MODEL = 4
@@ -83,6 +84,7 @@ def backtest(
     checks.N_JOBS.check("n_jobs", n_jobs)
     data = Cube.from_panel(panel)
     require_even_years(data.years)
+    _check_life_table(data, age, sex)
     frame = panel if isinstance(panel, pd.DataFrame) else data.to_panel()
     splits = forward_windows(RollingOriginSplit() if cv is None else cv, frame)
 
@@ -101,6 +103,7 @@ def backtest(
     result = BacktestResult(reports, windows)
     _pass_on_warnings(reports)
     _report_failures(result)
+    _report_unscored([r.scores for trials in reports.values() for r in trials if r.scores])
     if (mismatch := result.age_mismatch()) is not None:
         warnings.warn(mismatch, DataWarning, stacklevel=2)
     return result
@@ -121,6 +124,15 @@ def _name_models(models: Any) -> dict[Hashable, Any]:
                 f"{type(model).__name__}. The models come first, then the panel."
             )
     return {name: clone(model) for name, model in models.items()}
+
+
+def _check_life_table(data: Cube, age: int | None, sex: str | None) -> None:
+    read_sexes(data.layout, sex)
+    if age is not None and data.layout.age_limit is not None:
+        raise ValueError(
+            f"age={age} asks for life expectancy, but the panel's ages were cut at "
+            f"{data.layout.age_limit}. Merge the oldest with AgeGrouper instead."
+        )
 
 
 def _run(trials: list[Trial], n_jobs: int | None, progress: bool | None) -> list[Report]:
@@ -149,6 +161,19 @@ def _pass_on_warnings(reports: Mapping[Hashable, list[Report]]) -> None:
         if len(kinds) > _WARNINGS_A_MODEL:
             more = len(kinds) - _WARNINGS_A_MODEL
             warnings.warn(f"{name} gave {more} more; see the result's warnings.", stacklevel=3)
+
+
+def _report_unscored(scores: list[Scores]) -> None:
+    cells = sum(s.by_population["mae"][1].size * len(s.layout.ages) for s in scores)
+    known, scaled = (sum(s.by_population[m][1].sum() for s in scores) for m in ("mae", "mase"))
+    if scaled < cells:
+        warnings.warn(
+            f"Of the test cells, {1 - known / cells:.2%} are missing and left out of every score. "
+            f"MASE leaves out another {(known - scaled) / cells:.2%}, of series without a change "
+            "in the years before.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def _report_failures(result: BacktestResult) -> None:

@@ -96,9 +96,7 @@ class Trial:
     def _score(self, model: Any) -> Scores:
         data = Cube.from_panel(self.panel)
         observed, history = data.take_years(self.test), data.take_years(slice(self.test.start))
-        forecast = predict(model, observed.years)
-        if not np.array_equal(forecast.years, observed.years):
-            raise ValueError("The forecast is not for the years that were asked for.")
+        forecast = predict(model, observed)
         if forecast.layout.n_populations != data.layout.n_populations:
             raise ValueError("The forecast does not cover every population of the panel.")
         if (forecast.rates <= 0).any():
