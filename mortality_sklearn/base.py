@@ -119,7 +119,8 @@ class BaseForecaster(PanelEstimator, ABC):
         self.__dict__.pop("ages_", None)  # a fit that fails must not leave an older one half in use
         data = self._read(X)
         require_even_years(data.years)
-        self._report_gaps(data)
+        if not isinstance(X, Cube):  # a Cube comes from an enclosing model, which has reported
+            self._report_gaps(data)
         self.data_, self.years_ = data, data.years.copy()
         self._fit(data)
         self.ages_ = data.ages.copy()

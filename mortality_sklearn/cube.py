@@ -11,7 +11,7 @@ from mortality_sklearn.layout import AGE_LIMIT, MEASURES, Layout, read_columns, 
 from mortality_sklearn.numerics.age_groups import merge_counts, merge_rates
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.gaps import complete_rates
-from mortality_sklearn.numerics.noise import latest_exposure
+from mortality_sklearn.numerics.noise import implied_exposure, latest_exposure
 
 # Exposures are published to two decimals, so one printed as 0.00 can go with a sliver of a death.
 _STRAY_DEATHS = 0.1
@@ -91,6 +91,16 @@ class Cube:
         """The exposure assumed in forecast years, (population, 1, age): the last known, or NaN."""
         return latest_exposure(self.counts()[1])
 
+    @property
+    def with_counts(self) -> "Cube":
+        """This cube, with the exposures that the roughness of its rates implies if it has none."""
+        return self if self.deaths is not None else self._implied_counts
+
+    @cached_property
+    def _implied_counts(self) -> "Cube":
+        exposure = np.broadcast_to(implied_exposure(self.rates), self.rates.shape)
+        return Cube(self.layout, self.years, self.rates, self.rates * exposure, exposure)
+
     def counts(self) -> tuple[FloatArray, FloatArray]:
         """Deaths and exposure, both 0 in cells that have no rate."""
         if self.deaths is None or self.exposure is None:
@@ -114,6 +124,14 @@ class Cube:
         same = (rates == self.rates) | (np.isnan(rates) & np.isnan(self.rates))
         deaths = np.where(same, self.deaths, rates * self.exposure)
         return Cube.from_counts(self.layout, self.years, deaths, self.exposure)
+
+    def without_years(self, rows: BoolArray) -> "Cube":
+        """The same years, with the marked ones unknown."""
+        return self.with_rates(np.where(rows[:, None], np.nan, self.rates)) if rows.any() else self
+
+    def latest(self, n_years: int) -> "Cube":
+        """The rows of the last `n_years` calendar years."""
+        return self.take_years(slice(-max(n_years // self.step, 1), None))
 
     def take_years(self, rows: slice | IntArray | BoolArray) -> "Cube":
         """Some of the years, by position."""

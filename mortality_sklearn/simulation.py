@@ -1,12 +1,15 @@
 """Drawing paths a few populations at a time, so that they never have to be held all at once."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mortality_sklearn.checks import require_memory
 
+Result = TypeVar("Result")
 _BATCH_VALUES = 4_000_000
 _WORKING_COPIES = 6
 
@@ -30,6 +33,7 @@ class Draw:
     populations: slice
     noise: bool
     seed: int
+    _results: dict[tuple[int, int], Any] = field(default_factory=dict, repr=False, compare=False)
 
     @cached_property
     def common(self) -> np.random.Generator:
@@ -44,6 +48,24 @@ class Draw:
         """Gives each batch other numbers: for noise that is independent between populations."""
         return np.random.default_rng([self.seed, 1, self.populations.start])
 
+    def stream(self, *key: int) -> np.random.Generator:
+        """Gives the same numbers for the same `key`, in whichever batch."""
+        return np.random.default_rng([self.seed, 2, *key])
+
+    def part(self, number: int, **changes: Any) -> "Draw":
+        """A request to the model inside another, with random numbers of its own."""
+        return replace(self, seed=int(self.stream(number).integers(2**63)), **changes)
+
+    def once(self, owner: object, compute: Callable[[], Result]) -> Result:
+        """`compute()`, kept for the other batches: for work on all of `owner`'s populations."""
+        key = (id(owner), self.horizon)
+        if key not in self._results:
+            self._results[key] = compute()
+        return self._results[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_results": {}}  # its keys mean nothing in another process
+
 
 def plan_draws(
     n_populations: int, n_ages: int, horizon: int, n_paths: int, noise: bool, seed: int
@@ -56,7 +78,8 @@ def plan_draws(
         "Ask for fewer paths or a shorter horizon.",
     )
     size = max(1, _BATCH_VALUES // each)
+    whole = Draw(horizon, n_paths, slice(0, n_populations), noise, seed)
     return [
-        Draw(horizon, n_paths, slice(start, min(start + size, n_populations)), noise, seed)
+        replace(whole, populations=slice(start, min(start + size, n_populations)))
         for start in range(0, n_populations, size)
     ]

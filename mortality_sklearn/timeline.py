@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.checks import Rule
 from mortality_sklearn.cube import read_years
 from mortality_sklearn.exceptions import TooLargeError
 from mortality_sklearn.layout import whole_numbers
@@ -12,6 +13,9 @@ from mortality_sklearn.numerics.arrays import IntArray
 
 MAX_HORIZON = 1000
 """The most years that a forecast may reach past the training years."""
+
+
+_LONGEST_PAIR = 10
 
 
 def is_years(X: Any) -> bool:
@@ -22,6 +26,21 @@ def is_years(X: Any) -> bool:
         return False
     values = np.asarray(X)
     return values.ndim == 1 and values.dtype.kind in "iuf" and bool((values % 1 == 0).all())
+
+
+YEARS = Rule("a year or a list of years", lambda v: is_years(list(v) if isinstance(v, set) else v))
+
+
+def listed_years(years: Any) -> IntArray:
+    """A parameter that names years, spelled out. As in `select`, a pair is (first, last)."""
+    if isinstance(years, tuple) and len(years) == 2:
+        if not 0 <= years[1] - years[0] <= _LONGEST_PAIR:
+            raise ValueError(
+                f"It is unclear whether {years} means two years or all from one to the other. "
+                "Give a list or a range."
+            )
+        return np.arange(years[0], years[1] + 1)
+    return np.atleast_1d(list(years) if isinstance(years, set) else years).astype(np.int64)
 
 
 def requested_years(X: Any, training: IntArray) -> IntArray:

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.gaps import interpolate
+
+_RECENT_YEARS = 25
+_MOST_DEATHS = 1e6  # implied for one cell: graduated rates are not rough at all
 
 # Beyond this many expected deaths the noise is below a millionth, and the sampler may overflow.
 _NOISELESS_DEATHS = 1e12
@@ -20,3 +24,32 @@ def poisson_rates(rates: FloatArray, exposure: FloatArray, rng: np.random.Genera
     expected = rates * exposure
     noisy = expected < _NOISELESS_DEATHS
     return np.where(noisy, rng.poisson(np.where(noisy, expected, 0.0)) / exposure, rates)
+
+
+def implied_exposure(rates: FloatArray) -> FloatArray:
+    """The exposure at which Poisson noise is as rough as the recent `rates`, (..., 1, n_ages).
+
+    A yearly relative change has the variance `2 / deaths`. Its second difference over age drops
+    what neighbouring ages share, and has six times that.
+    """
+    with_data = np.flatnonzero(~np.isnan(rates).all(axis=(*range(rates.ndim - 2), -1)))
+    recent = rates[..., with_data[-_RECENT_YEARS:], :]
+    mean = _known_mean(recent)
+    changes = np.diff(ratio(recent, mean), axis=-2)
+    variance = _known_mean(changes**2) / 2
+    if rates.shape[-1] > 2:
+        rough = _known_mean(np.diff(changes, n=2, axis=-1) ** 2) / 12
+        rough = np.concatenate([rough[..., :1], rough, rough[..., -1:]], axis=-1)
+        variance = np.fmin(variance, rough)
+    log_exposure = -np.log(
+        np.where(mean > 0, mean * np.maximum(variance, 1 / _MOST_DEATHS), np.nan)
+    )
+    log_exposure = np.nan_to_num(interpolate(log_exposure, -1), nan=np.log(_MOST_DEATHS))
+    ages = np.arange(rates.shape[-1])
+    neighbours = np.clip(ages[:, None] + np.arange(-3, 4), 0, ages[-1])
+    return np.exp(np.median(log_exposure[..., neighbours], axis=-1))
+
+
+def _known_mean(values: FloatArray) -> FloatArray:
+    count = (~np.isnan(values)).sum(axis=-2, keepdims=True)
+    return ratio(np.nansum(values, axis=-2, keepdims=True), count)

@@ -1,0 +1,153 @@
+"""The recommended model: the others' pieces, put together without any choices."""
+
+import warnings
+from collections.abc import Collection
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import clone
+
+from mortality_sklearn import checks
+from mortality_sklearn.base import BaseForecaster
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.models.calibrated import CalibratedForecaster
+from mortality_sklearn.models.credibility import HISTORY_YEARS, CredibilityMortality
+from mortality_sklearn.models.ensemble import EnsembleForecaster
+from mortality_sklearn.numerics import shocks
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
+from mortality_sklearn.simulation import Draw
+from mortality_sklearn.timeline import YEARS, listed_years
+
+_BACKTEST_POPULATIONS = 60
+
+
+class AutoMortality(BaseForecaster):
+    """The model for a user who wants the best forecast and no choices.
+
+    It sets aside years of temporary excess mortality, weights three `CredibilityMortality`
+    settings by a backtest inside the training years (`EnsembleForecaster`), and calibrates their
+    intervals by another (`CalibratedForecaster`). `summary` says what it chose.
+
+    Parameters
+    ----------
+    shock_years : "auto", None, or years, default="auto"
+        Years to treat as unknown. `"auto"` takes 2020-2022 if the panel shows an excess in
+        them, and any jump of over 10% that lasts at most three years; it warns when it does.
+    long_term_improvement : float or "auto", default="auto"
+        The yearly fall of the log rate at age 65 that trends fade into. With `"auto"`, two
+        members assume 1.4% and the third takes it from the training years.
+    n_jobs : int, optional
+        Workers for the backtests.
+
+    Attributes
+    ----------
+    shock_years_ : list of int
+        The years that were set aside.
+    weights_ : Series
+        The weight of each member.
+    model_ : CalibratedForecaster
+        The fitted pieces; `model_.estimator_.estimators_` holds the members.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import load_us_ssa
+    >>> model = AutoMortality().fit(load_us_ssa())
+    >>> model.weights_.index.tolist(), model.shock_years_
+    (['smooth', 'close', 'steady'], [])
+    """
+
+    _rules: ClassVar = {
+        "shock_years": checks.choice("auto") | YEARS | checks.NONE,
+        "long_term_improvement": checks.number(-0.1, 0.1) | checks.choice("auto"),
+        "n_jobs": checks.N_JOBS,
+    }
+    _gap_rule = CredibilityMortality._gap_rule
+
+    def __init__(
+        self,
+        *,
+        shock_years: str | int | Collection[int] | None = "auto",
+        long_term_improvement: float | str = "auto",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.shock_years = shock_years
+        self.long_term_improvement = long_term_improvement
+        self.n_jobs = n_jobs
+
+    def summary(self) -> str:
+        """What was chosen and why, as text."""
+        self._require_fitted()
+        members = self.model_.estimator_.estimators_
+        at = self.ages_[np.abs(self.ages_ - 65).argmin()]
+        long_term = sum(self.weights_[n] * m.long_term_improvement_[at] for n, m in members.items())
+        scale = self.model_.scale_.median(axis=1)
+        lines = [
+            f"Years used: {self.data_.latest(HISTORY_YEARS).years[0]}-{self.years_[-1]}",
+            f"Years set aside as temporary: {', '.join(map(str, self.shock_years_)) or 'none'}",
+            "Members:",
+        ]
+        for name, member in self._members():
+            error = self.backtest_errors_[name]
+            tested = "not backtested" if np.isnan(error) else f"backtest MASE {error:.3f}"
+            lines.append(f"  {name}: weight {self.weights_[name]:.0%}, {tested}, {member!r}")
+        lines.append(f"Long-term improvement at age {at}: {long_term:.2%} a year")
+        lines.append(
+            f"Calibration scales the spread by {scale.iloc[0]:.2f} at step 1 and by "
+            f"{scale.iloc[-1]:.2f} at step {len(scale)} (medians)"
+        )
+        return "\n".join(lines)
+
+    def _members(self) -> list[tuple[str, Any]]:
+        given = not isinstance(self.long_term_improvement, str)
+        assumed: dict[str, Any] = (
+            {"long_term_improvement": self.long_term_improvement} if given else {}
+        )
+        past: dict[str, Any] = assumed or {"long_term_improvement": "history"}
+        return [
+            ("smooth", CredibilityMortality(**assumed)),
+            ("close", CredibilityMortality(shock_size=0.4, **assumed)),
+            ("steady", CredibilityMortality(responsiveness=0.2, shock_size=0.4, **past)),
+        ]
+
+    def _fit(self, data: Cube) -> None:
+        shock = self._find_shocks(data)
+        self.shock_years_ = data.years[shock].tolist()
+        data = data.without_years(shock)
+        if (data.rates > 0).any(axis=2).sum(axis=1).min() < 2 and shock.any():
+            raise ValueError(f"Too few years are left without {self.shock_years_}.")
+        options: dict[str, Any] = {"max_populations": _BACKTEST_POPULATIONS, "n_jobs": self.n_jobs}
+        ensemble = EnsembleForecaster(self._members(), **options).fit(data)
+        self.weights_, self.backtest_errors_ = ensemble.weights_, ensemble.backtest_errors_
+        chosen = clone(ensemble).set_params(weights=self.weights_.tolist(), n_jobs=None)
+        del ensemble
+        self.model_ = CalibratedForecaster(chosen, **options).fit(data)
+
+    def _find_shocks(self, data: Cube) -> BoolArray:
+        if not isinstance(self.shock_years, str):
+            given = () if self.shock_years is None else self.shock_years
+            return np.isin(data.years, listed_years(given))
+        if data.step > 1:  # a period of several years is not a passing shock
+            return np.zeros(len(data.years), dtype=bool)
+        recent = data.with_counts.latest(HISTORY_YEARS)
+        deaths, exposure = recent.counts()
+        rates = data.complete_rates[:, -len(recent.years) :]
+        found = shocks.find_shocks(shocks.mortality_index(rates, exposure, deaths), recent.years)
+        if found.any():
+            warnings.warn(
+                f"AutoMortality set aside {', '.join(map(str, recent.years[found]))} as a "
+                "temporary shock: forecasts and intervals assume that mortality returns to its "
+                "earlier course. Pass shock_years=None to keep them.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return np.isin(data.years, recent.years[found])
+
+    def _fitted(self) -> FloatArray:
+        return self.model_._fitted()
+
+    def _project(self, horizon: int) -> FloatArray:
+        return self.model_._project(horizon)
+
+    def _simulate(self, draw: Draw) -> FloatArray:
+        return self.model_._simulate(draw)

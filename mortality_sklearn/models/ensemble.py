@@ -1,0 +1,199 @@
+"""A weighted combination of any models."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.parallel import Parallel, delayed
+
+from mortality_sklearn import checks
+from mortality_sklearn.base import BaseForecaster
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.models.credibility import CredibilityMortality
+from mortality_sklearn.models.lee_carter import LeeCarter
+from mortality_sklearn.models.members import ESTIMATOR, fit_member, inner_windows, spread_sample
+from mortality_sklearn.models.random_walk_drift import RandomWalkDrift
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.simulation import Draw
+
+_NEGLIGIBLE_WEIGHT = 0.02
+
+
+def _are_named(pairs: Any) -> bool:
+    return (
+        isinstance(pairs, list | tuple)
+        and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs)
+        and all(isinstance(name, str) and ESTIMATOR.accepts(member) for name, member in pairs)
+        and 0 < len(dict(pairs)) == len(pairs)
+    )
+
+
+class EnsembleForecaster(BaseForecaster):
+    """The weighted geometric mean of several forecasts, weighted by a backtest inside `fit`.
+
+    Each path comes from one member, chosen by its weight, so intervals include the members'
+    disagreement. A member's parameters are reached as `name__parameter`.
+
+    Parameters
+    ----------
+    estimators : list of (name, estimator), optional
+        Models, pipelines or searches that keep the panel's ages. The default is a credibility
+        model, a random walk and Lee-Carter.
+    weights : "backtest" or sequence of float, default="backtest"
+        From the backtest, a member gets `exp(-excess / tolerance)`, where `excess` is how far
+        its scaled error lies above the best member's, as a share of it, averaged over horizons.
+        Weights below 2% become 0. A history too short to backtest gives equal weights.
+    tolerance : float, default=0.05
+        Small values pick the best member, and large ones approach equal weights.
+    n_splits : int, default=10
+    horizon : int, default=10
+        The windows of the backtest, and their length in years.
+    max_populations : int, optional
+        Backtest on about this many populations, to save time.
+    n_jobs : int, optional
+
+    Attributes
+    ----------
+    weights_ : Series
+    backtest_errors_ : Series
+        Each member's mean absolute scaled error in the backtest; NaN if there was none.
+    estimators_ : dict
+        The fitted members that have weight.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> members = [("lc", LeeCarter()), ("walk", RandomWalkDrift())]
+    >>> EnsembleForecaster(members).fit(make_mortality(random_state=0)).weights_.idxmax()
+    'lc'
+    """
+
+    _rules: ClassVar = {
+        "estimators": checks.Rule("a list of (name, model), each name once", _are_named)
+        | checks.NONE,
+        "weights": checks.choice("backtest")
+        | checks.Rule(
+            "a list of numbers >= 0, not all 0",
+            lambda v: np.ndim(v) == 1 and all(map(checks.number(0).accepts, v)) and sum(v) > 0,
+        ),
+        "tolerance": checks.number(0, above=True),
+        "n_splits": checks.integer(1),
+        "horizon": checks.integer(1),
+        "max_populations": checks.integer(1) | checks.NONE,
+        "n_jobs": checks.N_JOBS,
+    }
+    _gap_rule = "each member reads them by its own rule"
+
+    def __init__(
+        self,
+        estimators: Sequence[tuple[str, Any]] | None = None,
+        *,
+        weights: str | Sequence[float] = "backtest",
+        tolerance: float = 0.05,
+        n_splits: int = 10,
+        horizon: int = 10,
+        max_populations: int | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimators = estimators
+        self.weights = weights
+        self.tolerance = tolerance
+        self.n_splits = n_splits
+        self.horizon = horizon
+        self.max_populations = max_populations
+        self.n_jobs = n_jobs
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters; with `deep`, also each member and its own."""
+        params = super().get_params(deep=deep)
+        for name, member in self.estimators or () if deep and _are_named(self.estimators) else ():
+            params[name] = member
+            params |= {f"{name}__{key}": value for key, value in member.get_params().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, members by their names, or `name__parameter`."""
+        self.estimators = params.pop("estimators", self.estimators)
+        if (
+            self.estimators
+            and _are_named(self.estimators)
+            and params.keys() & dict(self.estimators)
+        ):
+            self.estimators = [(name, params.pop(name, old)) for name, old in self.estimators]
+        return super().set_params(**params)
+
+    def _fit(self, data: Cube) -> None:
+        members = dict(self.estimators or _default_members())
+        errors = np.full(len(members), np.nan)
+        if isinstance(self.weights, str):
+            errors, weights = self._backtest(list(members.values()), data)
+        elif len(self.weights) == len(members):
+            weights = np.array(self.weights, dtype=float)
+        else:
+            raise ValueError(f"There are {len(self.weights)} weights for {len(members)} members.")
+        self.weights_ = pd.Series(weights / weights.sum(), index=list(members), name="weight")
+        self.backtest_errors_ = pd.Series(errors, index=list(members), name="backtest MASE")
+        used = self.weights_.index[self.weights_ > 0]
+        fits = Parallel(self.n_jobs)(delayed(fit_member)(members[name], data) for name in used)
+        self.estimators_ = dict(zip(used, fits, strict=True))
+
+    def _backtest(self, members: list[Any], data: Cube) -> tuple[FloatArray, FloatArray]:
+        """Each member's error, and its weight."""
+        sample = data.take_populations(spread_sample(data, self.max_populations))
+        windows = inner_windows(sample, self.n_splits, self.horizon)
+        results = Parallel(self.n_jobs)(delayed(_scaled_errors)(members, *w) for w in windows)
+        totals = np.zeros((len(members) + 1, self.horizon))
+        for result in results:
+            totals[:, : result.shape[1]] += result
+        tested = totals[-1] > 0
+        if not tested.any():
+            return np.full(len(members), np.nan), np.ones(len(members))
+        errors = totals[:-1, tested] / totals[-1, tested] + 1e-12
+        excess = (errors / errors.min(axis=0)).mean(axis=1)
+        weights = np.exp(-(excess - excess.min()) / self.tolerance)
+        kept = (weights >= _NEGLIGIBLE_WEIGHT * weights.sum()) | (weights == 1)
+        return errors.mean(axis=1), weights * kept
+
+    def _fitted(self) -> FloatArray:
+        return self._combine([member._fitted() for member in self.estimators_.values()])
+
+    def _project(self, horizon: int) -> FloatArray:
+        return self._combine([member._project(horizon) for member in self.estimators_.values()])
+
+    def _combine(self, forecasts: list[FloatArray]) -> FloatArray:
+        total = np.zeros_like(forecasts[0])
+        for name, rates in zip(self.estimators_, forecasts, strict=True):
+            if (rates <= 0).any():
+                raise ValueError(f"The member {name!r} gave rates that are not positive.")
+            total += self.weights_[name] * np.log(rates)
+        return np.exp(total)
+
+    def _simulate(self, draw: Draw) -> FloatArray:
+        bounds = self.weights_[list(self.estimators_)].to_numpy().cumsum()[:-1]
+        strata = (draw.common.permutation(draw.n_paths) + draw.common.random()) / draw.n_paths
+        source = np.searchsorted(bounds, strata)
+        shape = self.data_.rates[draw.populations].shape
+        paths = np.empty((draw.n_paths, shape[0], draw.horizon, shape[2]))
+        for number, member in enumerate(self.estimators_.values()):
+            if n_paths := int((source == number).sum()):
+                paths[source == number] = member._simulate(draw.part(number, n_paths=n_paths))
+        return paths
+
+
+def _default_members() -> list[tuple[str, Any]]:
+    return [
+        ("credibility", CredibilityMortality()),
+        ("random_walk", RandomWalkDrift()),
+        ("lee_carter", LeeCarter(jump_off="observed")),
+    ]
+
+
+def _scaled_errors(members: list[Any], train: Cube, test: Cube) -> FloatArray:
+    """By step: each member's sum of absolute errors over mean yearly changes, then the count."""
+    changes = np.abs(np.diff(train.rates, axis=1))
+    scale = ratio(np.nansum(changes, axis=1), (~np.isnan(changes)).sum(axis=1))[:, None]
+    counted = (scale > 0) & ~np.isnan(test.rates)
+    forecasts = (fit_member(member, train)._project(len(test.years)) for member in members)
+    sums = [ratio(np.abs(f - test.rates), scale).sum(axis=(0, 2), where=counted) for f in forecasts]
+    return np.array([*sums, counted.sum(axis=(0, 2))])

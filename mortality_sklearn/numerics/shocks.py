@@ -1,0 +1,88 @@
+"""Finding years of temporary excess mortality, and bridging them."""
+
+import numpy as np
+
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
+
+PANDEMIC_YEARS = (2020, 2021, 2022)
+_LONGEST_SHOCK = 3  # years; anything that lasts longer is a change of level
+_BASELINE_YEARS = 10
+_FEWEST_BASELINE_YEARS = 3
+_TREND_YEARS = 30
+# What an excess must pass: a size on the log scale, and a number of usual yearly changes.
+_ANY_YEAR = (0.10, 5.0)
+_PANDEMIC_YEAR = (0.03, 2.5)
+
+
+def mortality_index(rates: FloatArray, exposure: FloatArray, deaths: FloatArray) -> FloatArray:
+    """By year, the log of deaths over those expected at each series' mean rate; NaN if none.
+
+    `rates` must be complete. Populations count by the root of their deaths.
+    """
+    mean = ratio(deaths.sum(axis=1, keepdims=True), exposure.sum(axis=1, keepdims=True), 0.0)
+    weight = ratio(np.ones(()), np.sqrt(deaths.sum(axis=(1, 2))), 0.0)
+    standard = exposure.mean(axis=1, keepdims=True)
+    filled = np.where(exposure > 0, ratio(deaths, exposure, 0.0), rates)
+    index = ratio(weight @ (filled * standard).sum(axis=2), weight @ (mean * standard).sum(axis=2))
+    return np.log(np.where(exposure.any(axis=(0, 2)) & (index > 0), index, np.nan))
+
+
+def find_shocks(index: FloatArray, years: IntArray) -> BoolArray:
+    """The years in which `index` jumps far above the line through the years before.
+
+    A pandemic year needs less evidence, and brings the other pandemic years with it.
+    """
+    shock = np.zeros(len(years), dtype=bool)
+    pandemic = np.isin(years, PANDEMIC_YEARS)
+    for start in range(len(years)):
+        before = np.flatnonzero(~shock[:start] & ~np.isnan(index[:start]))
+        if shock[start] or len(before) < _FEWEST_BASELINE_YEARS:
+            continue
+        changes = np.diff(index[before[-_TREND_YEARS:]])
+        usual = 1.4826 * np.median(np.abs(changes - np.median(changes)))
+        recent = before[-_BASELINE_YEARS:]
+        slope = np.polyfit(years[recent], index[recent], 1)[0]
+        anchor = before[-2:]
+        excess = (
+            index[start:] - index[anchor].mean() - slope * (years[start:] - years[anchor].mean())
+        )
+        if pandemic[start] and not pandemic[start - 1]:
+            ahead = excess[pandemic[start:]]
+            growth = np.sqrt(np.arange(1, len(ahead) + 1))
+            if (ahead > np.maximum(_PANDEMIC_YEAR[0], _PANDEMIC_YEAR[1] * usual * growth)).any():
+                shock |= pandemic
+                continue
+        threshold = max(_ANY_YEAR[0], _ANY_YEAR[1] * usual)
+        if len(before) >= _BASELINE_YEARS and excess[0] > threshold:
+            length = np.logical_and.accumulate(excess > threshold / 2).sum()
+            if length > _LONGEST_SHOCK:
+                continue
+            shock[start : start + length] = True
+    return shock
+
+
+def bridge(
+    rates: FloatArray, log_rates: FloatArray, years: IntArray, shock: BoolArray
+) -> FloatArray:
+    """`rates` (population, year, age) with the `shock` years replaced. `years` must ascend.
+
+    Between two ordinary years the rate is interpolated. Beyond the first or the last, it goes on
+    from that year at the slope of the nearest 30 in `log_rates`, which has no gaps. Unknown cells
+    stay unknown.
+    """
+    clean = np.flatnonzero(~shock)
+    bridged = rates.copy()
+    for row in np.flatnonzero(shock):
+        before, after = clean[clean < row], clean[clean > row]
+        if len(before) and len(after):
+            left, right = rates[:, before[-1]], rates[:, after[0]]
+            share = (years[row] - years[before[-1]]) / (years[after[0]] - years[before[-1]])
+            geometric = left ** (1 - share) * right**share
+            value = np.where(geometric > 0, geometric, left + share * (right - left))
+        else:
+            near = before[::-1][:_TREND_YEARS] if len(before) else after[:_TREND_YEARS]
+            time = years[near] - years[near].mean()
+            slope = time @ log_rates[:, near] / (time @ time)
+            value = rates[:, near[0]] * np.exp(slope * (years[row] - years[near[0]]))
+        bridged[:, row] = np.where(np.isnan(rates[:, row]), np.nan, value)
+    return bridged
