@@ -1,0 +1,158 @@
+"""The additive mixed model of Dastranj and Kolář."""
+
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn import checks
+from mortality_sklearn.exceptions import TooLargeError
+from mortality_sklearn.models import mixed_tables
+from mortality_sklearn.models.mixed_base import MixedForecaster
+from mortality_sklearn.numerics import pygam_terms
+from mortality_sklearn.numerics.mixed_terms import (
+    ALL,
+    GROUP,
+    INTERCEPTS,
+    SERIES,
+    SERIES_LEVELS,
+    Design,
+    Solver,
+    Term,
+)
+from mortality_sklearn.numerics.splines import deviation_spline, shrinkage_spline
+
+_SMOOTHS = (
+    Term("s(kc)", "kc", shrinkage_spline, ALL, "shared"),
+    Term("s(kc):sex:age", "kc", shrinkage_spline, GROUP, "each"),
+    Term("s(cohort)", "cohort", shrinkage_spline, ALL, "shared"),
+    Term("s(k, series)", "k", deviation_spline, SERIES, "shared"),
+    Term("s(cohort, series)", "cohort", deviation_spline, SERIES, "shared"),
+)
+# pyGAM's time is cubic in the number of coefficients: minutes for each trial at this size.
+_MOST_PYGAM_COEFFICIENTS = 4000
+
+
+class AdditiveMixedMortality(MixedForecaster):
+    """The additive mixed model of Dastranj and Kolář (arXiv 2311.18698).
+
+    A log rate is a level for its sex and age, plus smooth functions of `kc` (its country's mean
+    log rate in its band of ages) and of its cohort, plus its series' own random level and random
+    curves in `k` (the mean of all log rates) and cohort. `k` and `kc` are forecast as random
+    walks with drift. The level `sex` is read as the sex, and all other levels as the country.
+
+    Parameters
+    ----------
+    age_split : int, default=45
+        The first age of the older band. Ages all on one side of it make a single band.
+    trim : float, optional
+        Fit again without the cells whose log rate is further than this from the first fit. The
+        paper uses 0.07. Each series keeps its five closest cells.
+    solver : {"reml", "pygam"}, default="reml"
+        "reml" gives mgcv's fit. "pygam" is an independent check with P-splines and GCV: far
+        slower, and refused above 4,000 coefficients (about 200 series).
+    weights : {"deaths"}, optional
+        Weight each cell by its deaths, the inverse of its Poisson variance. Needs counts.
+    curve_years : int or None, default=10
+        How far ahead the forecast follows the curves. After that, each series moves with `kc` at
+        its average slope over the training years. `None` follows them throughout, as in the
+        paper; far from the data that can give absurd rates.
+    max_iter : int, default=500
+        The most trials of smoothing parameters.
+
+    Attributes
+    ----------
+    scale_ : float
+        The residual variance; with weights by deaths, that of a cell with one death.
+    edf_, deviance_explained_ : float
+        Effective degrees of freedom, and the share of the sum of squares that is fitted.
+    k_ : Series
+    kc_ : DataFrame
+        By year, with a column for each country and band.
+    residuals_, weighted_residuals_, kept_ : DataFrame
+        Panels: the observed less the fitted log rates, the same times the root of the weights,
+        and which cells were fitted.
+    smooth_names_ : list of str
+        The terms that `smooth` takes.
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(ages=range(0, 90, 10), n_populations=2, random_state=0)
+    >>> model = AdditiveMixedMortality(weights="deaths").fit(counts)
+    >>> model.summary().n
+    900
+    >>> model.predict(range(2020, 2030)).shape
+    (10, 18)
+    """
+
+    _rules: ClassVar = MixedForecaster._rules | {"solver": checks.choice("reml", "pygam")}
+
+    def __init__(
+        self,
+        *,
+        age_split: int = 45,
+        trim: float | None = None,
+        solver: str = "reml",
+        weights: str | None = None,
+        curve_years: int | None = 10,
+        max_iter: int = 500,
+    ) -> None:
+        self.age_split = age_split
+        self.trim = trim
+        self.solver = solver
+        self.weights = weights
+        self.curve_years = curve_years
+        self.max_iter = max_iter
+
+    @property
+    def smooth_names_(self) -> list[str]:
+        self._require_fitted()
+        return [term.name for term in _SMOOTHS]
+
+    def smooth(self, name: str, level: float = 0.95, n_points: int = 100) -> pd.DataFrame:
+        """The curves of one term over their training range, with pointwise credible bands.
+
+        The curve of each sex and age is centred on its own range.
+
+        Parameters
+        ----------
+        name : str
+            One of `smooth_names_`.
+        level : float, default=0.95
+        n_points : int, default=100
+            On each curve.
+
+        Returns
+        -------
+        DataFrame
+            The labels of the curve, if the term has several; the covariate; `effect`, `lower`
+            and `upper`, in log rates.
+        """
+        checks.choice(*self.smooth_names_).check("The name of a smooth", name)
+        checks.SHARE.check("level", level)
+        checks.integer(2).check("n_points", n_points)
+        regression = self._regression
+        number, term = next((i, t) for i, t in enumerate(regression.terms) if t.name == name)
+        x = regression.design.covariate(term.covariate, self._indices, self.years_)
+        x = np.broadcast_to(x, self.data_.rates.shape)
+        return mixed_tables.curves(regression, number, x, self.data_.layout, level, n_points)
+
+    def _terms(self, several_countries: bool) -> list[Term]:
+        return [INTERCEPTS, *_SMOOTHS, *[SERIES_LEVELS] * several_countries]
+
+    def _solver(self, design: Design, terms: list[Term]) -> Solver:
+        if self.solver == "reml":
+            return super()._solver(design, terms)
+        size = sum(pygam_terms.width(term) * design.n_units[term.depth] for term in terms)
+        way_out = 'Use solver="reml", or fewer populations or age groups.'
+        if size > _MOST_PYGAM_COEFFICIENTS:
+            raise TooLargeError(
+                f'solver="pygam" works on dense matrices, and takes at most '
+                f"{_MOST_PYGAM_COEFFICIENTS:,} coefficients. This panel has {size:,}. {way_out}"
+            )
+        n_values = size * (5 * self.data_.rates.size + 15 * size)
+        checks.require_memory(n_values, f'solver="pygam" with {size:,} coefficients', way_out)
+        return partial(pygam_terms.solve_pygam, max_iter=self.max_iter)

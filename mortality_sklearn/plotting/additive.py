@@ -1,0 +1,184 @@
+"""Plots of a fitted mixed model: its data, covariates, smooths and residuals."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from mortality_sklearn import checks, panel
+from mortality_sklearn.base import final_forecaster
+from mortality_sklearn.cube import Cube
+from mortality_sklearn.models.additive_mixed import AdditiveMixedMortality
+from mortality_sklearn.models.mixed_base import MixedForecaster
+from mortality_sklearn.numerics import random_walk
+from mortality_sklearn.numerics.arrays import ratio
+from mortality_sklearn.plotting import style
+from mortality_sklearn.plotting.selection import population_name
+from mortality_sklearn.timeline import MAX_HORIZON
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_CHARTS = 36
+_MOST_LAGS = 15
+_DEFAULT_AGES = 4
+
+
+def plot_populations(estimator: Any, *, ax: Any = None, **select: Any) -> np.ndarray:
+    """The training rates of any fitted model: a chart for each population, a line for each age.
+
+    `ax` is one Axes for each population, or a single one whose place they share. `**select` takes
+    the arguments of `panel.select`. Returns the Axes.
+    """
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    kept = {k: v if k in ("years", "ages") else np.ravel(v).tolist() for k, v in select.items()}
+    data = Cube.from_panel(panel.select(final_forecaster(estimator).data_.to_panel(), **kept))
+    count = data.layout.n_populations
+    if count > _MOST_CHARTS:
+        raise ValueError(
+            f"The model has {count} populations, and this plot shows at most {_MOST_CHARTS}. "
+            f"Select some by {' or '.join(data.layout.levels)}."
+        )
+    axes = style.get_axes_grid(ax, count, n_columns=int(np.ceil(np.sqrt(count))))
+    shades = ScalarMappable(Normalize(data.ages[0], data.ages[-1]), style.SEQUENTIAL)
+    for number, (one, rates) in enumerate(zip(axes, data.rates, strict=True)):
+        lines = one.plot(data.years, np.where(rates > 0, rates, np.nan), linewidth=0.8)
+        for line, colour in zip(lines, shades.to_rgba(data.ages), strict=True):
+            line.set_color(colour)
+        style.rate_scale(one, [data.rates])
+        style.whole_ticks(one.xaxis)
+        style.finish(one, "Year", "Death rate", population_name(data.layout, number))
+    axes[0].figure.colorbar(shades, ax=list(axes), label="Age", aspect=30)
+    return axes
+
+
+def plot_covariates(estimator: Any, horizon: int = 0, *, ax: Any = None) -> np.ndarray:
+    """`k`, and each band's `kc` by country, continued for `horizon` steps in dotted lines.
+
+    `ax` is one Axes for each chart, or a single one whose place they share. Returns the Axes.
+    """
+    model = _model(estimator, MixedForecaster)
+    checks.integer(0, MAX_HORIZON).check("horizon", horizon)
+    bands = model.kc_.columns.get_level_values("band")
+    charts = {"k": model.k_.to_frame()}
+    charts |= {f"kc, {band} ages": model.kc_.loc[:, bands == band] for band in bands.unique()}
+    future = model.years_[-1] + model.data_.step * np.arange(horizon + 1)
+    axes = style.get_axes_grid(ax, len(charts))
+    for one, (title, table) in zip(axes, charts.items(), strict=True):
+        past = table.to_numpy().T
+        ahead = np.hstack([past[:, -1:], random_walk.extrapolate(past, horizon)])
+        lines = one.plot(table.index, past.T)
+        for number, line in enumerate(lines):
+            line.set(**style.line_style(number))
+            if horizon:
+                one.plot(future, ahead[number], color=line.get_color(), linestyle=(0, (1, 3)))
+        style.whole_ticks(one.xaxis)
+        style.finish(one, "Year", "Mean log rate", title)
+    if 1 < len(lines) <= 3 * len(style.COLOURS):
+        style.add_legend(one, lines, table.columns.droplevel("band"), outside=True)
+    return axes
+
+
+def plot_smooth(
+    estimator: Any, name: str, *, level: float = 0.95, ax: "Axes | None" = None, **select: Any
+) -> "Axes":
+    """One smooth of an `AdditiveMixedMortality`, with its pointwise band.
+
+    Parameters
+    ----------
+    estimator : fitted model, pipeline or search
+    name : str
+        One of the model's `smooth_names_`.
+    level : float, default=0.95
+    ax : Axes, optional
+    **select
+        For a term with many curves: a label, or a list of them, for `age` or any population
+        level. By default, the first population's four ages whose curves vary most.
+    """
+    model = _model(estimator, AdditiveMixedMortality)
+    table, layout = model.smooth(name, level), model.data_.layout
+    *keys, covariate = table.columns[:-3]
+    known = {key: layout.labels(key) or [] for key in layout.levels} | {"age": layout.ages.tolist()}
+    for key, labels in select.items():
+        if key not in known:
+            raise ValueError(f"The model has no level {key!r}. {checks.suggest(key, known)}")
+        present = table[key].unique().tolist() if key in keys else known[key]
+        for label in np.ravel(labels).tolist():
+            if label not in present:
+                raise ValueError(f"There is no {key} {label!r}. {checks.suggest(label, present)}")
+        if key in keys:
+            table = table[table[key].isin(np.ravel(labels))]
+    for key in [key for key in keys if key not in select]:
+        varied = table.groupby(key)["effect"].std().nlargest(_DEFAULT_AGES).index
+        table = table[table[key].isin(varied if key == "age" else table[key].iloc[:1])]
+
+    ax = style.get_axes(ax)
+    curves = dict(list(table.groupby(keys, sort=False))) if keys else {(): table}
+    lines = []
+    for number, curve in enumerate(curves.values()):
+        look, x = style.line_style(number), curve[covariate]
+        ax.fill_between(x, curve["lower"], curve["upper"], color=look["color"], alpha=0.18, lw=0)
+        lines += ax.plot(x, curve["effect"], **look)
+    if keys:
+        style.add_legend(ax, lines, [(*labels[:-1], f"age {labels[-1]}") for labels in curves])
+    return style.finish(ax, covariate, "Effect on the log rate", name)
+
+
+def plot_smooths(
+    estimator: Any, *, level: float = 0.95, ax: Any = None, **select: Any
+) -> np.ndarray:
+    """`plot_smooth` for every smooth. `ax` is five Axes, or a single one. Returns the Axes."""
+    names = _model(estimator, AdditiveMixedMortality).smooth_names_
+    axes = style.get_axes_grid(ax, len(names))
+    for one, name in zip(axes, names, strict=True):
+        plot_smooth(estimator, name, level=level, ax=one, **select)
+    return axes
+
+
+def plot_residuals(estimator: Any, *, ax: Any = None) -> np.ndarray:
+    """Residuals of the fitted cells: against fitted values, normal quantiles, and their own past.
+
+    The autocorrelation is within series, pooled over them. Under `weights="deaths"` residuals
+    are multiplied by the root of their weight. `ax` is three Axes, or a single one. Returns the
+    Axes.
+    """
+    model = _model(estimator, MixedForecaster)
+    residuals = model.weighted_residuals_.where(model.kept_).to_numpy()
+    known = ~np.isnan(residuals)
+    fitted = np.log(model.predict(model.years_).to_numpy())
+    ylabel = "Weighted residual" if model.weights else "Residual"
+    dots = {"s": 4, "color": style.COLOURS[0], "alpha": 0.4, "linewidths": 0, "rasterized": True}
+    axes = style.get_axes_grid(ax, 3)
+
+    axes[0].scatter(fitted[known], residuals[known], **dots)
+    axes[0].axhline(0, color=style.GREY, linewidth=0.8)
+    style.finish(axes[0], "Fitted log rate", ylabel, "Against fitted values")
+
+    ordered = np.sort(residuals[known])
+    normal = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
+    axes[1].scatter(normal, ordered, **dots)
+    axes[1].axline((0, ordered.mean()), slope=ordered.std(), color=style.GREY, linewidth=0.8)
+    style.finish(axes[1], "Normal quantile", ylabel, "Normal QQ")
+
+    lags, values = np.arange(1, min(_MOST_LAGS + 1, len(residuals))), np.nan_to_num(residuals)
+    products = np.array([(values[lag:] * values[:-lag]).sum() for lag in lags])
+    pairs = np.array([(known[lag:] & known[:-lag]).sum() for lag in lags])
+    step, chance = model.data_.step, 1.96 / np.sqrt(len(ordered))
+    correlation = ratio(products, pairs * np.mean(ordered**2))
+    axes[2].bar(lags * step, correlation, width=0.5 * step, color=style.COLOURS[0])
+    axes[2].axhspan(-chance, chance, color=style.GREY, alpha=0.2, linewidth=0)
+    style.whole_ticks(axes[2].xaxis)
+    style.finish(axes[2], "Lag in years", "Correlation", "Autocorrelation")
+    return axes
+
+
+def _model(estimator: Any, kind: type) -> Any:
+    model = final_forecaster(estimator)
+    if not isinstance(model, kind):
+        also = " or LinearMixedMortality" if kind is MixedForecaster else ""
+        raise TypeError(
+            f"This plot needs an AdditiveMixedMortality{also}, but got {type(model).__name__}."
+        )
+    return model
