@@ -18,7 +18,7 @@ MODELS: dict[str, dict[str, Any]] = {
     "last year's weight": {"weight_model": "curve"},
 }
 PUBLISHED = {"two layers": 0.00085, "one layer": 0.00112, "linear": 0.00240}
-EPOCHS = [1, 10, 25, 50, 100, 200, 300, 400, 500]
+EPOCHS = [1, 10, 25, 50, 100, 200, 300]
 HELD_OUT = 15
 
 

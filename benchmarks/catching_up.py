@@ -14,6 +14,7 @@ from mortality_sklearn import LeeCarter, LiLee, RandomWalkDrift, RotatingLCLSTM
 from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.panel import rates, select
+from mortality_sklearn.preprocessing import AgeGrouper
 
 TARGETS = ["BGR", "CZE", "EST", "HUN", "POL"]
 BENCHMARK = ["FRATNP", "JPN", "SWE"]
@@ -71,9 +72,17 @@ def score(model: Any, counts: pd.DataFrame, targets: list[str], intervals: bool)
     return pd.DataFrame(rows).T
 
 
-def study(data: Path, targets: list[str], benchmark: list[str], intervals: bool) -> pd.DataFrame:
+def both_sexes(data: Path, codes: list[str]) -> pd.DataFrame:
+    """Both sexes together, 1960-2019, ages 0-99 and 100+."""
+    counts = select(studies.hmd_counts(data, codes), sex="total", years=(1960, 2019))
+    return AgeGrouper(open_age=100).fit_transform(counts)
+
+
+def study(
+    counts: pd.DataFrame, targets: list[str], benchmark: list[str], intervals: bool
+) -> pd.DataFrame:
     """A row for each model: means over the windows, then MASE in each."""
-    counts, rows = studies.hmd(data, targets + benchmark), {}
+    rows = {}
     for name, model in models(benchmark).items():
         windows = score(model, counts, targets, intervals)
         rows[name] = pd.concat([windows.mean(), windows["mase"].add_prefix("mase ")])
@@ -85,10 +94,13 @@ def main() -> None:
     options.add_argument("--targets", nargs="+", default=TARGETS, metavar="CODE")
     options.add_argument("--benchmark", nargs="+", default=BENCHMARK, metavar="CODE")
     options.add_argument("--intervals", action="store_true", help="also report coverage")
+    options.add_argument("--by-sex", action="store_true", help="women and men, ages 0-89 and 90+")
     arguments = options.parse_args()
     warnings.simplefilter("ignore", DataWarning)
-    table = study(arguments.data, arguments.targets, arguments.benchmark, arguments.intervals)
-    if arguments.targets == TARGETS and arguments.benchmark == BENCHMARK:
+    targets, benchmark = arguments.targets, arguments.benchmark
+    counts = (studies.hmd if arguments.by_sex else both_sexes)(arguments.data, targets + benchmark)
+    table = study(counts, targets, benchmark, arguments.intervals)
+    if (targets, benchmark, arguments.by_sex) == (TARGETS, BENCHMARK, False):
         table.insert(1, "reference mase", pd.Series(REFERENCE_MASE))
     print(table.to_string(float_format="{:.3f}".format, na_rep=""))
 

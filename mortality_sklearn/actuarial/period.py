@@ -91,7 +91,7 @@ def tabulate(schedules: Schedules, radix: float) -> pd.DataFrame:
         f"A life table of {data.rates.size:,} rows",
         "Select fewer years or paths, or ask for life_expectancy or annuity directly.",
     )
-    values = schedules.apply(lambda *schedule: tables.table(*schedule, radix))
+    values = schedules.apply(lambda rates, ages, sex: tables.table(rates, ages, sex, radix))
     columns = dict(zip(tables.COLUMNS, np.moveaxis(values, -1, 0), strict=True))
     schedules.report_unknown(columns["ex"][..., 0])
     return data.layout.tidy(data.years, columns)

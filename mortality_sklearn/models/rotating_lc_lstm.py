@@ -28,7 +28,7 @@ from mortality_sklearn.numerics.steering import (
 )
 from mortality_sklearn.simulation import Draw
 
-_MOST_EPOCHS, _UPDATES = 500, 2500
+_MOST_EPOCHS, _UPDATES = 300, 2500
 _RECENT_YEARS = 10
 
 
@@ -54,7 +54,7 @@ class RotatingLCLSTM(BaseForecaster):
     window : int, default=10
         How many past gaps the LSTM or the regression sees.
     epochs : int, optional
-        By default 500, or with many targets as many as make 2,500 updates.
+        By default 300, or with many targets as many as make 2,500 updates.
     batch_size : int, default=16
         The most windows in a batch.
     learning_rate : float, default=0.001
@@ -178,7 +178,10 @@ class RotatingLCLSTM(BaseForecaster):
             drift[pairs.targets] = rotation.recent_drift(
                 kt[pairs.targets], self.discount**data.step
             )
-        self._trends = rotation.Trend(start, bx, drift)
+        # Where rises and falls over age nearly cancel, a bx that sums to 1 is huge, and mixing it
+        # with the benchmark's drift would explode. Without negative entries this changes nothing.
+        size = np.abs(bx).sum(axis=1)
+        self._trends = rotation.Trend(start, bx / size[:, None], drift * size)
         self._leader_rows = len(log_rates) + pairs.followed
 
         self.benchmark_ = list(pairs.labels)

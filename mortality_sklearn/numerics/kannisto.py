@@ -45,7 +45,7 @@ def stationary_population(rates: FloatArray) -> FloatArray:
 
 def remaining_years(curve: FloatArray, x: float) -> FloatArray:
     """Life expectancy at `x` under the curve, shape (...)."""
-    return stationary_population(hazard(curve, x + 0.5 + np.arange(_LAST_YEARS))).sum(axis=-1)
+    return stationary_population(hazard(curve, x + np.arange(0.5, _LAST_YEARS))).sum(axis=-1)
 
 
 def _maximise(

@@ -10,7 +10,7 @@ from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.numerics import kannisto
 from mortality_sklearn.numerics.age_groups import merge_counts
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, ratio
 from mortality_sklearn.numerics.life_table import exposure_centre
 from mortality_sklearn.preprocessing.base import PanelTransformer
 
@@ -70,7 +70,7 @@ class OldAgeExtender(PanelTransformer):
         _report_failures(fitted, np.isnan(curve[0]))
 
         n_closed = self.max_age - start_age
-        rates = kannisto.hazard(curve, np.arange(n_closed + 1) + 0.5)
+        rates = kannisto.hazard(curve, np.arange(0.5, n_closed + 1))
         rates[..., -1] = 1 / kannisto.remaining_years(curve, n_closed)
         people = kannisto.stationary_population(rates)
         people[..., -1] /= -np.expm1(-rates[..., -1])
@@ -133,7 +133,7 @@ def _fit_curve(data: Cube, origin: int) -> FloatArray:
         weights = widths * kannisto.stationary_population(np.minimum(rates, 1) * widths)
     # A single age stands at its middle, as in the HMD; a wide group's people are younger than that.
     centre = np.where(widths > 1, exposure_centre(rates, widths), 0.5)
-    return kannisto.fit_kannisto(data.rates, weights, data.ages - origin + centre)
+    return kannisto.fit_kannisto(data.rates, weights, centre + data.ages - origin)
 
 
 def _entrants(data: Cube, curve: FloatArray, origin: int) -> FloatArray:
@@ -146,7 +146,7 @@ def _entrants(data: Cube, curve: FloatArray, origin: int) -> FloatArray:
     return scale * np.exp(-rates.sum(axis=-1, keepdims=True))
 
 
-def _report_failures(data: Cube, failed: np.ndarray) -> None:
+def _report_failures(data: Cube, failed: BoolArray) -> None:
     if not failed.any():
         return
     cause = (
