@@ -40,7 +40,7 @@ def main() -> None:
     for n_windows, horizon, persistence in DESIGNS:
         tested = windows(n_windows, horizon)
         samples = [equal_losses(tested, persistence, rng) for _ in range(REPEATS)]
-        row = {"windows": n_windows, "horizon": horizon, "persistence": persistence}
+        row: dict = {"windows": n_windows, "horizon": horizon, "persistence": persistence}
         row["ours"] = np.mean([p_values(s, tested, 499, rng).min() <= 0.1 for s in samples])
         if find_spec("arch"):
             row["arch"] = np.mean(

@@ -83,7 +83,8 @@ def winkler(observed: Any, lower: Any, upper: Any, level: float = 0.95) -> float
     2.2
     """
     checks.SHARE.check("level", level)
-    return METRICS["winkler"].of(losses.winkler(*_read_interval(observed, lower, upper), level))
+    actual, low, high = _read_interval(observed, lower, upper)
+    return METRICS["winkler"].of(losses.winkler(actual, low, high, level))
 
 
 def coverage(observed: Any, lower: Any, upper: Any) -> float:

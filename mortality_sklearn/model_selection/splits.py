@@ -70,7 +70,8 @@ class RollingOriginSplit(BaseCrossValidator):
                 f"Too few years: {self!r} holds out {held_out} rows, and the panel has {len(X)}. "
                 "Ask for fewer splits or a shorter horizon."
             )
-        for stop in len(X) - held_out + self.step * np.arange(self.n_splits):
+        for split in range(self.n_splits):
+            stop = len(X) - held_out + split * self.step
             start = max(stop - (self.max_train_size or stop), 0)
             yield np.arange(start, stop), np.arange(self.horizon) + stop + self.gap
 

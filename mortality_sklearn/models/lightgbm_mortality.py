@@ -37,8 +37,10 @@ class LightGBMMortality(BaseForecaster):
     Parameters
     ----------
     target : {"change", "level"}, default="change"
-        Predict the change of the log rate from its last changes and the age, or the log rate
-        from its last values. Trees cannot reach a level that they have not seen.
+        "change" predicts how the yearly change of the log rate departs from the series' drift,
+        from the last departures and the age; they fade by a fifth with each step, so the far
+        future follows the drift. "level" predicts the log rate from its last values, and cannot
+        reach a level that the trees have not seen.
     n_lags : int, default=3
     pooled : bool, default=False
         One model for all populations, instead of one for each.
@@ -115,7 +117,7 @@ class LightGBMMortality(BaseForecaster):
                 f"{design.n_start + 2}, but X has {len(data.years)}. Lower n_lags."
             )
         log_rates = data.log_rates
-        features, target = design.features(log_rates)[:, :-1], design.target(log_rates)
+        features, target = design.features(log_rates), design.target(log_rates)
         settings = {name: getattr(self, name) for name in _TREE_RULES} | _FIXED
         settings |= {"subsample_freq": 1, "seed": checks.as_seed(self.random_state) % 2**31}
         groups = [(features, target)] if self.pooled else zip(features, target, strict=True)

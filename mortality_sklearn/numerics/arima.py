@@ -68,7 +68,7 @@ def fit(series: FloatArray, trending: BoolArray, differenced: BoolArray, arma: b
     x = np.concatenate([np.broadcast_to(first, means.shape), values - means], axis=-1)
     aic, ar, ma, shocks = _best_arma(x, np.reshape([1, 0], (2, *[1] * series.ndim)), arma)
     drifts = aic[0] <= aic[1]
-    mean, ma, ar, x, shocks = (np.where(drifts, *pair) for pair in (means, ma, ar, x, shocks))
+    mean, ma, ar, x, shocks = (np.where(drifts, a, b) for a, b in (means, ma, ar, x, shocks))
     return Arima(integrated, series[..., -1:], mean, ma, ar, x[..., :-3:-1], shocks)
 
 

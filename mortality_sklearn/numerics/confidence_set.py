@@ -30,9 +30,8 @@ def p_values(
 
     result, highest, left = np.ones(n_models), 0.0, np.arange(n_models)
     while len(left) > 1:
-        pairs = np.ix_(left, left)
-        statistic = observed[pairs].max(axis=1)
-        exceeded = null[:, *pairs].max(axis=(1, 2)) >= statistic.max()
+        statistic = observed[left[:, None], left].max(axis=1)
+        exceeded = null[:, left[:, None], left].max(axis=(1, 2)) >= statistic.max()
         highest = max(highest, (exceeded.sum() + 1) / (n_draws + 1))
         result[left[statistic.argmax()]] = highest
         left = np.delete(left, statistic.argmax())

@@ -15,10 +15,17 @@ from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 Regression = Callable[[FloatArray], FloatArray]
 """From features (population, year, age, feature) to the target (population, year, age)."""
 
+# Fed its own smooth forecasts, a regression settles on a small error that would add up for ever.
+_FADE = 0.8
+
 
 @dataclass(frozen=True)
 class LagDesign:
-    """The target is the log rate, explained by its lags, or its change, by its lags and the age."""
+    """What a regression explains, and by what.
+
+    The target is the log rate, explained by its lags. With `changes` it is the change of the log
+    rate less the series' drift, explained by its lags and the age.
+    """
 
     n_lags: int
     changes: bool
@@ -34,24 +41,20 @@ class LagDesign:
         return self._series(log_rates)[:, self.n_lags :]
 
     def features(self, log_rates: FloatArray) -> FloatArray:
-        """For the years from `n_start` up to the one after the last; the latest lag is first."""
-        lags = sliding_window_view(self._series(log_rates), self.n_lags, axis=1)[..., ::-1]
-        if not self.changes:
-            return lags
-        ages = np.broadcast_to(self.ages[:, None], (*lags.shape[:-1], 1))
-        return np.concatenate([lags, ages], axis=-1)
+        """What explains the `target`: (population, year, age, feature), the latest lag first."""
+        return self._lags(self._series(log_rates)[:, :-1])
 
     def project(self, regression: Regression, log_rates: FloatArray, horizon: int) -> FloatArray:
         """Each step's forecast becomes a lag of the next."""
-        start = self.n_start
-        path = np.empty((len(log_rates), start + horizon, len(self.ages)))
-        path[:, :start] = log_rates[:, -start:]
+        past = self._series(log_rates)[:, -self.n_lags :]
+        path = np.concatenate([past, np.empty((len(past), horizon, len(self.ages)))], axis=1)
         for step in range(horizon):
-            past = path[:, step : start + step]
-            path[:, start + step] = regression(self.features(past))[:, 0]
-            if self.changes:
-                path[:, start + step] += past[:, -1]
-        return path[:, start:]
+            predicted = regression(self._lags(path[:, step : step + self.n_lags]))[:, 0]
+            path[:, step + self.n_lags] = predicted * (_FADE**step if self.changes else 1.0)
+        future = path[:, self.n_lags :]
+        if self.changes:
+            return random_walk.extrapolate(log_rates, horizon) + future.cumsum(axis=1)
+        return future
 
     def response(self, features: FloatArray, fitted: FloatArray) -> FloatArray:
         """How the regression answers a change in each lag, on average: (population, age, lag)."""
@@ -88,4 +91,11 @@ class LagDesign:
         return effects.cumsum(axis=-1) if self.changes else effects
 
     def _series(self, log_rates: FloatArray) -> FloatArray:
-        return np.diff(log_rates, axis=1) if self.changes else log_rates
+        return random_walk.innovations(log_rates) if self.changes else log_rates
+
+    def _lags(self, series: FloatArray) -> FloatArray:
+        lags = sliding_window_view(series, self.n_lags, axis=1)[..., ::-1]
+        if not self.changes:
+            return lags
+        ages = np.broadcast_to(self.ages[:, None], (*lags.shape[:-1], 1))
+        return np.concatenate([lags, ages], axis=-1)

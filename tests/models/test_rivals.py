@@ -4,7 +4,14 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from mortality_sklearn import HyndmanUllah, LeeCarter, LightGBMMortality, ProductRatio, metrics
+from mortality_sklearn import (
+    HyndmanUllah,
+    LeeCarter,
+    LightGBMMortality,
+    ProductRatio,
+    RandomWalkDrift,
+    metrics,
+)
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.panel import combine, rates, select
 
@@ -96,6 +103,13 @@ def test_changes_carry_a_trend_on_where_levels_stop():
     np.testing.assert_allclose(LightGBMMortality().fit(train).predict(test), test, rtol=1e-5)
     stuck = LightGBMMortality(target="level").fit(train).predict(test)
     assert stuck.to_numpy().min() >= train.to_numpy().min()
+
+
+@pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
+def test_the_far_future_of_a_noisy_population_follows_its_drift():
+    sparse = make_mortality(n_years=40, ages=range(20, 60), exposure=3000, random_state=0)
+    trees, walk = (m.fit(sparse).predict([2070, 2080]) for m in (RIVALS[2], RandomWalkDrift()))
+    np.testing.assert_allclose(trees.iloc[1] / trees.iloc[0], walk.iloc[1] / walk.iloc[0], 1e-4)
 
 
 def test_lightgbm_depends_on_its_seed_and_not_on_its_workers():
