@@ -1,11 +1,12 @@
 """Bringing a table's age labels to groups that follow on without gap or overlap."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from mortality_sklearn.io.grid import Grid
-from mortality_sklearn.io.labels import OPEN, REST, UNSTATED, skipped_age
+from mortality_sklearn.io.labels import ABOVE, OPEN, REST, UNSTATED, skipped_age
 from mortality_sklearn.io.table import counted, listed
 from mortality_sklearn.numerics.age_groups import merge_counts, merge_rates
 from mortality_sklearn.numerics.arrays import FloatArray
@@ -35,13 +36,16 @@ def _with_ends(grid: Grid) -> Grid:
     """Give an end to each group but the last, and make one of groups that are spelled two ways."""
     groups = grid.groups.copy()
     starts, ends = groups.T
+    for at in np.flatnonzero(ends == ABOVE):
+        is_taken = ((starts == starts[at]) & (ends != ABOVE)) | (ends == starts[at] + 1)
+        groups[at] = starts[at] + is_taken.any(), OPEN
     is_range = (ends - starts > 1) & (ends < OPEN)
-    if (
-        is_range.sum() > 1
-        and np.isin(ends[is_range][:-1] - 1, starts).all()
-        and not np.isin(ends[is_range][:-1], starts).all()
-    ):
+    inner = ends[is_range][:-1]
+    if len(inner) and np.isin(inner - 1, starts).all() and not np.isin(inner, starts).all():
         ends[is_range] -= 1  # 0-5, 5-10, ...
+    elif groups[0].tolist() == [0, 2] and 1 in starts and 2 not in starts:
+        ends[0] = 1  # 0-1, 1-4, 5-9, ...
+    is_range &= ends - starts > 1
     bare = (ends == UNSTATED) & (starts < starts.max())
     if is_range[:-1].any() or ((ends == starts + 1) & (starts > 0))[:-1].any():
         ends[bare] = starts[bare] + 1
@@ -88,10 +92,11 @@ def _without_subtotals(grid: Grid) -> Grid:
             continue
         lone = known[..., [at]] & ~grid.present[..., parts].any(axis=3, keepdims=True)
         if lone.any():
+            place = grid.locate(lone).rpartition(", ")[0]
             raise grid.origin.error(
-                f"the age groups differ within the table: {grid.locate(lone).rpartition(', ')[0]} "
-                f"has {name(grid.groups[at])}, which overlaps {listed(map(name, grid.groups[parts]))} "
-                "elsewhere. Use the same groups throughout, or read the parts apart with where=."
+                f"the age groups differ within the table: {place} has {name(grid.groups[at])}, "
+                f"which overlaps {listed(map(name, grid.groups[parts]))} elsewhere. Use the same "
+                "groups throughout, or read the populations apart with where=."
             )
         keep[at] = False
     if not keep.all():
@@ -195,7 +200,7 @@ def with_open_group(grid: Grid, start: int, values: FloatArray) -> Grid:
 
 
 def _require_no_overlap(grid: Grid, groups: np.ndarray) -> None:
-    for earlier, later in zip(groups[:-1], groups[1:], strict=True):
+    for earlier, later in pairwise(groups):
         if earlier[1] > later[0]:
             raise grid.origin.error(
                 f"the age groups {name(earlier)} and {name(later)} overlap. Keep one set of groups."

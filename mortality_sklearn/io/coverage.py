@@ -5,8 +5,7 @@ from datetime import date
 import numpy as np
 
 from mortality_sklearn.io.grid import Grid
-from mortality_sklearn.io.labels import REST, UNSTATED
-from mortality_sklearn.io.levels import is_native
+from mortality_sklearn.io.labels import OPEN, UNSTATED
 from mortality_sklearn.io.rows import CUT_OFF
 from mortality_sklearn.io.table import counted, listed
 
@@ -18,9 +17,8 @@ def check_cells(grid: Grid) -> None:
     absent = ~grid.present & grid.present.any(axis=(2, 3), keepdims=True)
     # Open groups that start at several ages stand in for one another.
     starts, ends = grid.groups.T
-    absent[..., (starts == REST) | (starts >= starts[ends > REST].min(initial=REST))] &= (
-        ends > REST
-    ).sum() < 2
+    if (ends >= OPEN).sum() > 1:
+        absent[..., starts >= starts[ends >= OPEN].min()] = False
     if not absent.any():
         return
     origin = grid.origin
@@ -47,19 +45,15 @@ def _require_end(grid: Grid, absent: np.ndarray) -> None:
     measure, population, year, group = grid.last
     partial = absent.any(axis=3) & grid.present.any(axis=3)
     lacks_older = absent[measure, population, year, group + 1 :]
-    if (
-        len(lacks_older)
-        and lacks_older.all()
-        and partial.any(axis=0).sum() == partial[measure, :, year].sum()
-    ):
-        if absent[..., -1][partial].all() and (
-            partial.any(axis=0).sum() == 1 or grid.table.unterminated
-        ):
-            raise grid.origin.error(
-                f"the year {grid.years[year]} stops at age {grid.groups[group, 0]}, while others "
-                f"go on to {grid.groups[-1, 0]}. {CUT_OFF} If it is whole, {_ALLOW}.",
-                grid.table.body.index[-1],
-            )
+    if not len(lacks_older) or not lacks_older.all() or not absent[..., -1][partial].all():
+        return
+    # Only the last row's year may be short: for all sexes, if they are side by side.
+    if not np.delete(partial, year, axis=2).any():
+        raise grid.origin.error(
+            f"the year {grid.years[year]} stops at age {grid.groups[group, 0]}, while others go on "
+            f"to {grid.groups[-1, 0]}. {CUT_OFF} If it is whole, {_ALLOW}.",
+            grid.table.body.index[-1],
+        )
 
 
 def whole_periods(grid: Grid) -> Grid:
@@ -85,7 +79,7 @@ def whole_periods(grid: Grid) -> Grid:
             origin.say(f"left out the partial first period, {names[0]}, to keep the years even.")
             grid = grid.take(2, first > first[0])
     ahead = grid.years[grid.years > date.today().year]
-    if len(ahead) and not is_native(grid.table) and not grid.table.projections_noted:
+    if len(ahead) and not grid.table.is_native and not grid.table.projections_noted:
         origin.say(
             f"the years from {ahead[0]} lie ahead, so they are projections, not observations. "
             "Select the observed years before fitting."

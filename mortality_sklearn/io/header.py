@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortality_sklearn.io.labels import age_group, is_calendar_year, period
+from mortality_sklearn.io.labels import KEY_READERS, age_group, is_calendar_year, period
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Origin, Table, as_text
 from mortality_sklearn.io.vocabulary import meaning
@@ -23,21 +23,34 @@ def renamed(heading: str, origin: Origin) -> str:
 
 
 def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
-    """The position of the last row that names years and ages before the first row of numbers."""
-    found, doubtful = None, None
+    """The position of the last row that names years and ages before the first row of data."""
+    found, doubtful, header = None, None, []
     for position, row in enumerate(rows):
         if len(row) < 2:
             continue
         texts = [renamed(as_text(cell), origin) for cell in row]
-        n_numbers = sum(map(is_number, texts))
         if _names_both(texts):
-            if found is None or not _continues(texts, rows[found]):
-                found = position
-        elif found is not None and n_numbers:
+            found, header = position, texts
+        elif found is not None and _fits(header, texts):
             return found
         elif doubtful is None and _is_axis(texts) and _has_other_axis(rows[position + 1 :], texts):
             doubtful = position
-    return doubtful if found is None else found
+    if found is None or doubtful is None:
+        return doubtful if found is None else found
+    # No data followed those words, so they may be a title's, over a wider row of years or ages.
+    is_title = doubtful > found and sum(map(bool, header)) < sum(map(bool, rows[doubtful]))
+    return doubtful if is_title else found
+
+
+def _fits(header: list[str], row: list[str]) -> bool:
+    """Whether a row has a year and an age where the header has those words."""
+    kinds = [_kind(heading) for heading in header]
+    fitting = {
+        kind
+        for at, kind in enumerate(kinds)
+        if kind in KEY_READERS and any(map(KEY_READERS[kind], row[at : at + 2]))
+    }
+    return fitting == set(kinds) & set(KEY_READERS) and any(map(is_number, row))
 
 
 def _names_both(texts: list[str]) -> bool:
@@ -48,13 +61,9 @@ def _names_both(texts: list[str]) -> bool:
 
 
 def _kind(text: str) -> str | None:
-    # CDC WONDER's "Five-Year Age Groups" and the like
-    return meaning(text)[0] or ("age" if text.lower().endswith(("ages", "age groups")) else None)
-
-
-def _continues(texts: list[str], header: Sequence[Any]) -> bool:
-    """Whether a row only adds words, such as units, to a header that holds years or ages."""
-    return not any(map(is_number, texts)) and sum(map(is_number, header)) > 1
+    # As in CDC WONDER's "Five-Year Age Groups", and Eurostat's "sex,age,geo\time".
+    holds_ages = text.lower().endswith((" ages", "age groups", "\\time", "\\time_period"))
+    return meaning(text)[0] or ("age" if holds_ages else None)
 
 
 def _is_axis(texts: list[str]) -> bool:
@@ -66,10 +75,10 @@ def _is_axis(texts: list[str]) -> bool:
         n_others = len(values) - len(starts)
         if len(set(starts)) > 1 and None not in values[n_others:]:
             steps = pd.Series(starts).drop_duplicates().diff().dropna()
-            if (steps.between(1, 20).all() or steps.between(-10, -1).all()) and (
-                read is age_group or is_calendar_year(labels[-1])
-            ):
-                return True
+            if read is age_group:
+                return bool((steps > 0).all())
+            if is_calendar_year(labels[-1]):
+                return bool(steps.between(1, 20).all() or steps.between(-20, -1).all())
     return False
 
 
@@ -79,8 +88,7 @@ def _has_other_axis(rows: Sequence[Sequence[Any]], header: list[str]) -> bool:
     n_labels = next(at for at, text in enumerate(header) if period(text) or age_group(text))
     for row in rows[:20]:
         keys = [as_text(cell) for cell in row[: max(n_labels, len(row) - len(header))]]
-        parts = [part for key in keys for part in key.split(",")]
-        if any(map(age_group if across_years else is_calendar_year, parts)):
+        if any(map(age_group if across_years else is_calendar_year, keys)):
             return True
     return False
 

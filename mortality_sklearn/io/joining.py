@@ -7,9 +7,9 @@ import pandas as pd
 
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.io import age_groups
-from mortality_sklearn.io.columns import useful_measures
 from mortality_sklearn.io.grid import Grid, Population
 from mortality_sklearn.io.labels import OPEN, UNSTATED
+from mortality_sklearn.io.options import useful_measures
 from mortality_sklearn.io.sources import require_cells
 from mortality_sklearn.io.table import counted, listed
 from mortality_sklearn.io.units import are_too_large
@@ -21,6 +21,7 @@ Holders = dict[Population, list[Grid]]
 
 _AT_RISK = ("exposure", "population")
 _VERY_OLD = 85
+_USUAL_OPEN_AGE = 80
 
 
 def join(grids: list[Grid], notes: list[str]) -> pd.DataFrame:
@@ -56,8 +57,8 @@ def _measures(grids: list[Grid], notes: list[str]) -> tuple[set[str], set[str]]:
     names = listed(grid.origin for grid in grids)
     if not events:
         raise ValueError(
-            f"{names}: there is {min(at_risk)} but no deaths or rates. Read the file of deaths with "
-            "it, or pass measure= if these numbers are something else."
+            f"{names}: there is {min(at_risk)} but no deaths or rates. Read the file of deaths "
+            "with it, or pass measure= if these numbers are something else."
         )
     if events == {"deaths"} and not at_risk:
         raise ValueError(
@@ -166,9 +167,20 @@ def _even(years: IntArray, grids: list[Grid], notes: list[str]) -> IntArray:
 
 def _age_limit(grid: Grid) -> int | None:
     open_ended, end = grid.origin.options.open_ended, grid.groups[-1, 1]
+    if open_ended is None and end == UNSTATED and not grid.table.is_native:
+        _point_out_early_end(grid)
     if open_ended is False and end in (OPEN, UNSTATED):
         end = age_groups.close_last_group(grid).groups[-1, 1]
     return None if open_ended or end in (OPEN, UNSTATED) else int(end)
+
+
+def _point_out_early_end(grid: Grid) -> None:
+    last = grid.groups[-1, 0]
+    if last < _USUAL_OPEN_AGE and len(grid.groups) > 20:
+        grid.origin.say(
+            f"the ages stop at {last}, which was taken as {last} and over. Pass open_ended=False "
+            "if it is not, and check that the file is not cut off."
+        )
 
 
 def _gather(

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from mortality_sklearn.numerics.arrays import IntArray
 OLDEST = 150
 OPEN = 1000
 """The end of an open-ended age group."""
+ABOVE = OPEN + 1
+"""The end of a group such as "over 85", which may or may not take in that age."""
 UNSTATED = 0
 """The end of a group that is given by its lower bound alone."""
 REST = OPEN - 1
@@ -29,11 +32,15 @@ _UNDER = re.compile(r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es
 _RANGE = re.compile(r"(\d+) ?(?:-|to|bis|a|\.\.) ?(<|under|unter|moins|menos)? ?(\d+)")
 _PERIOD = re.compile(r"(\d{4}) ?(?:-|/|to|bis|a|\.) ?(\d{4}|\d{2})")
 _DATE = re.compile(r"(\d{4})-\d\d-\d\d(?:[ t][\d:.]+)?|\d\d?[./]\d\d?[./](\d{4})")
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# A spreadsheet that is set to split on semicolons or tabs starts a new cell after each.
+_CELL_START = r"(^|[;\t\r\n])"
+_FORMULA = r"""(?=['" ]*[=+\-@])"""
 
 
 def _simple(label: str) -> str:
-    return re.sub(r"[\u2010-\u2015\u2212]", "-", plain(label)).strip("'* ")
+    text = re.sub(r"[\u2010-\u2015\u2212]", "-", plain(label)).strip("'* ")
+    text = re.sub(r"\b(d'un|de un|einem)\b", "1", text).replace("-jahrige", " jahre")
+    return f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", text) else text
 
 
 @lru_cache(maxsize=4096)
@@ -52,8 +59,7 @@ def age_group(label: str) -> tuple[int, int] | None:
         elif found := _OPEN.fullmatch(text):
             group = int(found[1] or found[2] or found[3]), OPEN
         elif found := re.fullmatch(r"(?:>|over|uber|mas|plus) ?(\d+)", text):
-            # "Over 85" is often written for 85 and over, but never next to a group ending in 85.
-            group = int(found[1]) + (int(found[1]) % 5 == 4), OPEN
+            group = int(found[1]), ABOVE
         elif found := _UNDER.fullmatch(text):
             group = 0, int(found[1])
         elif found := _RANGE.fullmatch(text):
@@ -82,6 +88,20 @@ def period(label: str) -> tuple[int, int] | None:
     return None
 
 
+KEY_READERS = {"year": period, "age": age_group}
+
+
+def pack(bounds: tuple[int, int] | None) -> int:
+    """The bounds of a period or age group as one number, which sorts as the pair does."""
+    assert bounds is not None
+    return bounds[0] << 16 | bounds[1]
+
+
+def unpack(packed: Any) -> tuple[Any, Any]:
+    """The bounds that `pack` was given."""
+    return divmod(packed, 2**16)
+
+
 def is_calendar_year(label: str) -> bool:
     """Whether a heading is a year or a period, rather than some other number."""
     found = period(label)
@@ -90,12 +110,12 @@ def is_calendar_year(label: str) -> bool:
 
 def escape(label: str) -> str:
     """A label that no spreadsheet takes for a formula when it opens a CSV file."""
-    return f"'{label}" if _FORMULA.match(label) else label
+    return re.sub(_CELL_START + _FORMULA, r"\1'", label)
 
 
 def unescape(label: str) -> str:
     """The label that `escape` was given."""
-    return label[1:] if label.startswith("'") and _FORMULA.match(label) else label
+    return re.sub(f"{_CELL_START}'{_FORMULA}", r"\1", label)
 
 
 def skipped_age(bounds: IntArray) -> tuple[int, int] | None:

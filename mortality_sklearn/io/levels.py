@@ -16,12 +16,6 @@ from mortality_sklearn.io.vocabulary import meaning, sex_of, words
 from mortality_sklearn.numerics.arrays import IntArray
 
 
-def is_native(table: Table) -> bool:
-    """Whether a table is laid out as this package writes: `year`, the levels, `age`, values."""
-    header = [heading for heading in table.header if heading]
-    return header[0] == "year" and "age" in header[:-1]
-
-
 def joint_codes(columns: Iterable[np.ndarray], n_rows: int) -> IntArray:
     """A code from 0 for each row, in order of appearance, equal where all the columns are."""
     joint = np.zeros(n_rows, dtype=np.int64)
@@ -39,12 +33,9 @@ def find_levels(table: Table, columns: Columns, keys: list[np.ndarray]) -> dict[
     if named is None and table.levels is None:
         chosen = _infer(table, columns, texts, keys)
         unused = [
-            repr(columns.others[at]) for at in texts if at not in chosen and columns.others[at]
-        ]
-        unused += [
-            f"number {at + 1}"
+            repr(columns.others[at]) if columns.others[at] else f"number {at + 1}"
             for at in texts
-            if at not in chosen and at > 0 and not columns.others[at]
+            if at not in chosen and (at > 0 or columns.others[at])  # not the rows' own numbers
         ]
         if unused:
             table.origin.say(
@@ -63,7 +54,7 @@ def find_levels(table: Table, columns: Columns, keys: list[np.ndarray]) -> dict[
     levels = {}
     for at in chosen:
         heading = columns.others[at]
-        name = unescape(heading) if is_native(table) else level_name(heading)
+        name = unescape(heading) if table.is_native else level_name(heading)
         name = "sex" if meaning(heading)[0] == "sex" else name or "population"
         levels[f"{name}_{at}" if name in (*levels, "measure") else name] = _labels(
             table, at, texts[at], name
@@ -84,15 +75,10 @@ def _infer(
     n_rows = len(table.body)
     kinds = {at: meaning(columns.others[at])[0] for at in texts}
     chosen = [at for at in texts if kinds[at] in ("sex", "country", "level")]
-    if is_native(table):
-        chosen += [
-            at
-            for at in texts
-            if at < columns.keys.get("age", 0)
-            and at not in chosen
-            and columns.others[at]
-            and _recurs(texts[at], keys[0], 1.0)
-        ]
+    if table.is_native and "age" in columns.keys:
+        cell = joint_codes(keys, n_rows)
+        between = [at for at in texts if columns.keys["year"] < at < columns.keys["age"]]
+        chosen += [at for at in between if at not in chosen and _recurs(texts[at], cell, 1.0)]
     rows = joint_codes([*keys, *(texts[at] for at in chosen)], n_rows)
     rest = [at for at in texts if at not in chosen and kinds[at] not in ("year", "age")]
     for at in sorted(rest, key=lambda at: is_number(texts[at][0])):
@@ -112,8 +98,11 @@ def _recurs(labels: np.ndarray, key: np.ndarray, share: float) -> bool:
     """Whether a typical label comes with `share` of the ages, unlike a value or a row number."""
     label = pd.factorize(labels)[0]
     first = np.unique(joint_codes([label, key], len(key)), return_index=True)[1]
-    is_fraction = any(re.fullmatch(r"\d*[.,]\d{3,}", text) for text in labels[first[:50]])
-    return not is_fraction and np.median(np.bincount(label[first])) >= share * len(pd.unique(key))
+    if any(re.fullmatch(r"\d*[.,]\d{3,}", text) for text in labels[first[:50]]):
+        return False
+    if label.max() + 1 == len(label) > 1 and is_number(labels[0]):
+        return False
+    return bool(np.median(np.bincount(label[first])) >= share * len(pd.unique(key)))
 
 
 def _labels(table: Table, at: int, texts: np.ndarray, name: str) -> np.ndarray:
@@ -128,7 +117,7 @@ def _labels(table: Table, at: int, texts: np.ndarray, name: str) -> np.ndarray:
     if table.separator:
         return each(cells, unescape)
     distinct = cells.unique()
-    if (table.typed or is_native(table)) and not any(isinstance(cell, str) for cell in distinct):
+    if (table.typed or table.is_native) and not any(isinstance(cell, str) for cell in distinct):
         is_whole = all(isinstance(cell, float) and cell.is_integer() for cell in distinct)
         return (cells.astype(int) if is_whole else cells).to_numpy(dtype=object)
     return texts

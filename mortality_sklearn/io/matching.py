@@ -33,6 +33,12 @@ def _with_country_codes(grids: list[Grid]) -> list[Grid]:
     codes: dict[str, set[str]] = {}
     for table in (grid.table for grid in grids if grid.table.country_name):
         codes.setdefault(table.country_name, set()).add(table.labels.get("country", ""))
+    for code in set().union(*codes.values()):
+        if len(names := sorted(name for name in codes if code in codes[name])) > 1 and code:
+            grids[0].origin.notes.append(
+                f"The files named {code} have different countries in their titles: "
+                f"{' and '.join(names)}. Check that they belong together."
+            )
     matched = []
     for grid in grids:
         name = grid.table.country_name

@@ -73,3 +73,11 @@ def as_pairs(name: str, value: Any) -> dict[str, list[str]]:
             raise ValueError(f"{name} must be a dict or text of the form 'a=b', but got {text!r}.")
         pairs.setdefault(key.strip(), []).append(item.strip())
     return pairs
+
+
+def useful_measures(found: set[str | None]) -> set[str | None]:
+    """Counts before rates, rates before probabilities, and exposure before population."""
+    at_risk = next(([name] for name in ("exposure", "population") if name in found), [])
+    order = ["deaths"] * bool(at_risk) + ["rate", "probability", "deaths"]
+    events = next(([name] for name in order if name in found), [])
+    return {*at_risk, *events} or found

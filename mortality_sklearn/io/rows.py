@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mortality_sklearn.io.columns import Columns
-from mortality_sklearn.io.labels import age_group, period
+from mortality_sklearn.io.labels import KEY_READERS
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Table, as_text, counted, each, listed
 from mortality_sklearn.io.vocabulary import is_total, is_unknown
 
 CUT_OFF = "The file seems to be cut off: download or export it again."
-_READERS = {"year": period, "age": age_group}
 _EXAMPLES = {"year": "a year, such as 1990 or 1990-1994", "age": "an age, such as 40, 1-4 or 85+"}
 _SPOILED = re.compile(
     r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[A-Za-zä]{3,4}\.?|[A-Za-z]{3}[-. ]\d\d|[34]\d{4}"
@@ -20,10 +19,9 @@ _SPOILED = re.compile(
 
 
 def data_rows(table: Table, columns: Columns) -> Table:
-    """The rows that have a year and an age. The text of a footer joins the title."""
+    """The rows that have a year and an age. Rows of text make the footer."""
     valid = {
-        key: each(table.body[at], lambda text, key=key: _READERS[key](text) is not None, bool)  # type: ignore[misc]
-        for key, at in columns.keys.items()
+        key: each(table.body[at], KEY_READERS[key]).astype(bool) for key, at in columns.keys.items()
     }
     keep = np.logical_and.reduce(list(valid.values()))
     last = np.flatnonzero(keep)[-1] if keep.any() else -1
@@ -57,13 +55,13 @@ def data_rows(table: Table, columns: Columns) -> Table:
             f"left out {counted(len(lines), 'row')} {kind} ({table.origin.row_word} "
             f"{listed(lines, 3)})."
         )
-    return replace(table.with_rows(keep), title="\n".join([table.title, *footer]))
+    return replace(table.with_rows(keep), footer="\n".join(footer))
 
 
 def _is_total(texts: list[str], columns: Columns, faulty: list[str]) -> bool:
     """Whether the year or age says "total", or is empty in a row that says so."""
     keys = [texts[columns.keys[key]] for key in faulty]
-    return any(map(is_total, keys if any(keys) else texts))
+    return any(map(is_total, keys if all(keys) else texts))
 
 
 def _is_note(texts: list[str], positions: list[int], at_end: bool) -> bool:
@@ -102,12 +100,14 @@ def _require_whole_last_number(table: Table, positions: list[int]) -> None:
     at = max(at for at, heading in enumerate(table.header) if heading)
     *earlier, last = map(as_text, table.body[at].iloc[-200:])
     decimals = {_decimals(text) for text in earlier if is_number(text)}
-    if at in positions and len(earlier) >= 20 and len(decimals) == 1:
-        if is_number(last) and _decimals(last) < decimals.pop() != 3:
-            raise table.origin.error(
-                f"the last number, {last}, has fewer decimals than the others. {CUT_OFF}",
-                table.body.index[-1],
-            )
+    if at not in positions or len(earlier) < 20 or len(decimals) != 1 or not is_number(last):
+        return
+    # Three digits after a mark may be thousands, which smaller numbers lack.
+    if _decimals(last) < decimals.pop() != 3:
+        raise table.origin.error(
+            f"the last number, {last}, has fewer decimals than the others. {CUT_OFF}",
+            table.body.index[-1],
+        )
 
 
 def _decimals(text: str) -> int:

@@ -14,7 +14,7 @@ from mortality_sklearn.numerics.arrays import BoolArray
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a table comes from, how to read it, and the notes for the user that it gives rise to."""
+    """Where a table comes from, how to read it, and the notes that reading it gives rise to."""
 
     file: str
     options: Options
@@ -46,8 +46,8 @@ class Table:
         A column for each heading, numbered from 0. The index holds the source's row numbers.
     above, below : list of list of str
         The rows of text directly over and under the header.
-    title : str
-        All the text before the data.
+    title, footer : str
+        All the text before the data, and among or after it.
     separator : str
         Between the fields of a text file; a space stands for any run of blanks.
     ragged : Series
@@ -82,6 +82,7 @@ class Table:
     above: list[list[str]] = field(default_factory=list)
     below: list[list[str]] = field(default_factory=list)
     title: str = ""
+    footer: str = ""
     separator: str = ""
     ragged: pd.Series = field(default_factory=lambda: pd.Series(dtype=int))
     unterminated: bool = False
@@ -95,6 +96,12 @@ class Table:
     country_name: str = ""
     complete: bool = False
     projections_noted: bool = False
+
+    @property
+    def is_native(self) -> bool:
+        """Whether it is laid out as this package writes: `year`, the levels, `age`, values."""
+        header = [heading for heading in self.header if heading]
+        return header[:1] == ["year"] and "age" in header[:-1]
 
     def column(self, heading: str) -> pd.Series | None:
         """The first column under `heading`, in any letter case."""
@@ -140,6 +147,14 @@ def unique_labels(labels: pd.Series, codes: pd.Series) -> pd.Series:
         if shared.any()
         else labels
     )
+
+
+def distinct_texts(frame: pd.DataFrame) -> set[str]:
+    """The headings and the text cells of a table."""
+    cells = (
+        cell for _, part in frame.select_dtypes(exclude="number").items() for cell in part.unique()
+    )
+    return {text for text in (*frame.columns, *cells) if isinstance(text, str)}
 
 
 def listed(items: Iterable[Any], limit: int = 6) -> str:

@@ -16,52 +16,51 @@ UNNAMED = "count"
 _LIFE_TABLE = re.compile(r"life ?tables?|sterbetafel|tables? de mortalite|tablas? de mortalidad")
 
 
-def name_measure(
-    table: Table, columns: Columns, cells: tuple[FloatArray, IntArray] | None
-) -> str | None:
-    """The measure of values whose heading does not give it.
-
-    It comes from the options, the format, or the words around the table. Given `cells`, the
-    values and their ages, it is checked against them, or else judged from them.
-    """
+def stated_measure(table: Table, columns: Columns) -> str | None:
+    """The measure that the options, the format or the words around a table give its values."""
     options = table.origin.options
     if options.measure or table.measure:
         return options.measure or table.measure
     texts = _surroundings(table) + [table.header[at] for at in columns.keys.values()]
     named = next(filter(None, map(measure_within, texts)), None)
-    if named not in ("rate", "probability") and options.per is not None:
-        return "rate"
-    if named is None and any(map(per_within, texts)):
-        return "rate"
-    if cells is None or named in ("rate", "probability"):
+    has_scale = options.per is not None or (named is None and any(map(per_within, texts)))
+    return "rate" if has_scale and named != "probability" else named
+
+
+def judge_measure(table: Table, columns: Columns, values: FloatArray, ages: IntArray) -> str:
+    """The stated measure, if the values bear it out, or else the one that they show."""
+    named = stated_measure(table, columns)
+    if named and (
+        table.origin.options.measure or table.measure or named in ("rate", "probability")
+    ):
         return named
-    values, ages = cells
     if are_too_large(values, ages) or not (values % 1 > 0).any():
         return named or UNNAMED
-    if np.nanmax(values) > 1 or _has_open_group(table, columns):
-        oldest = values[ages == ages.max()]
-        if (oldest == 1).all():
-            return "probability"
-        if named is None:
-            return "rate"
-    elif (values[ages == ages.max()] == 1).all():
+    if (values[ages == ages.max()] == 1).all() and np.nanmax(values) == 1:
         return "probability"
-    elif named is None and not _LIFE_TABLE.search(words(" ".join(texts))):
-        table.origin.say(
-            "nothing says whether the values are death rates (mx) or probabilities (qx). They were "
-            "read as rates. Pass measure='probability' if they are probabilities, or "
-            "measure='rate' to confirm."
-        )
-        return "rate"
+    if named is None:
+        if np.nanmax(values) > 1 or _has_open_group(table, columns):
+            return "rate"
+        if not _LIFE_TABLE.search(words(" ".join(_surroundings(table)))):
+            table.origin.say(
+                "nothing says whether the values are death rates (mx) or probabilities (qx). They "
+                "were read as rates. Pass measure='probability' if they are probabilities, or "
+                "measure='rate' to confirm."
+            )
+            return "rate"
+    doubt = (
+        f" They are too small for the {named} that its name or title speaks of." if named else ""
+    )
     raise table.origin.error(
         "the values could be death probabilities (qx) or central death rates (mx), and the file "
-        "does not say which. Pass measure='probability' or measure='rate'."
+        f"does not say which.{doubt} Pass measure='probability' or measure='rate'."
     )
 
 
 def _surroundings(table: Table) -> list[str]:
-    """The words around a table, the nearest first."""
-    return [table.origin.sheet, *table.title.splitlines(), Path(table.origin.file).stem]
+    """The words around a table, the most telling first."""
+    stem = Path(table.origin.file).stem
+    return [table.origin.sheet, *table.title.splitlines(), stem, *table.footer.splitlines()]
 
 
 def _has_open_group(table: Table, columns: Columns) -> bool:
@@ -102,6 +101,18 @@ def rescale(
             f"the {name} reach {np.nanmax(values):,.6g}, too high to be per "
             f"{'person' if per == 1 else f'{per:,.0f}'}. Give their scale, such as per=1000 or "
             "per=100000."
+        )
+    old = values[(ages >= 70) & (values > 0)]
+    if (
+        origin.options.per is None
+        and per >= 1000
+        and len(old)
+        and old.max() < 1
+        and not per_within(heading)
+    ):
+        raise origin.error(
+            f"the text around the table speaks of {name} per {per:,.0f}, but the values look like "
+            f"{name} per person. Pass per=1 or per={per:.0f}."
         )
     if per != 1:
         origin.say(f"the {name} are per {per:,.0f}, and were divided by that.")

@@ -22,7 +22,8 @@ _KEYS = _meanings(
     "year death, jahr, jahre, kalenderjahr, berichtsjahr, sterbejahr, zeit, zeitraum, annee, "
     "annees, an, periode, ano, anos, anio, anyo, periodo",
     age="age, ages, x, age x, age group, age groups, agegroup, age grp, agegrp, age band, "
-    "age class, age years, age death, age last birthday, attained age, alter, altersgruppe, "
+    "age class, age from, age start, age lower, "
+    "age years, age death, age last birthday, attained age, alter, altersgruppe, "
     "altersgruppen, altersjahr, altersjahre, altersklasse, alter jahren, vollendetes alter, "
     "groupe age, groupe ages, classe age, tranche age, age revolu, edad, edades, grupo edad, "
     "grupos edad, edad simple",
@@ -76,7 +77,8 @@ _PER = re.compile(
 )
 _SCALES = {"100k": 1e5, "million": 1e6, "cent": 100, "percent": 100, "%": 100}
 _THOUSANDS = re.compile(
-    r"(in |en )?(thousands|milliers|miles\b)|in tausend|in tsd|in 1[ ,.']?000\b|\( ?['x]?1?,?000s?\)"
+    r"(in |en )?(thousands|milliers|miles\b)|in tausend|in tsd|in 1[ ,.']?000\b"
+    r"|\( ?['x]?1?,?000s?\)"
 )
 
 

@@ -15,7 +15,7 @@ from mortality_sklearn.checks import suggest
 from mortality_sklearn.exceptions import TooLargeError
 from mortality_sklearn.io.header import SEARCHED_ROWS, find_header, no_header, split_at_header
 from mortality_sklearn.io.sources import require_cells
-from mortality_sklearn.io.table import Origin, Table, as_text, listed
+from mortality_sklearn.io.table import Origin, Table, as_text, counted, distinct_texts, listed
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 MAX_ROWS = 2**20 - 1
@@ -29,7 +29,7 @@ def read_workbook(data: bytes, origin: Origin) -> list[Table]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     origin = replace(origin, row_word="row")
-    _require_compact_sheets(data, origin)
+    _inspect_sheets(data, origin)
     tables, skipped, first_row = [], [], ""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -73,8 +73,11 @@ def _rows(sheet: Any) -> list[list[Any]]:
     return rows
 
 
-def _require_compact_sheets(data: bytes, origin: Origin) -> None:
-    """One stray cell in a far corner would make a sheet of billions of cells."""
+def _inspect_sheets(data: bytes, origin: Origin) -> None:
+    """Look for cells that would read as empty, and for a stray one in a far corner.
+
+    That would make a sheet of billions of cells.
+    """
     for xml in _sheet_markup(data):
         letters, last_row = {b"A"}, 1
         for start in range(0, len(xml), 2**22):
@@ -84,12 +87,14 @@ def _require_compact_sheets(data: bytes, origin: Origin) -> None:
                 last_row = max(last_row, *map(int, set(rows)))
         last = max(letters, key=lambda name: (len(name), name))
         require_cells(last_row * sum((c - 64) * 26**at for at, c in enumerate(last[::-1])), origin)
-        if b"<f>" in xml and (found := _UNCALCULATED.search(xml)):
-            if b't="str"' not in found[0]:
-                raise origin.error(
-                    f"the formula in cell {found[1].decode()} has never been calculated. Open the "
-                    "workbook in a spreadsheet program, and save it."
-                )
+        found = _UNCALCULATED.search(xml) if b"<f>" in xml else None
+        if found and b't="str"' not in found[0]:
+            raise origin.error(
+                f"the formula in cell {found[1].decode()} has never been calculated. Open the "
+                "workbook in a spreadsheet program, and save it."
+            )
+        if n_errors := xml.count(b' t="e"'):
+            origin.say(f"{counted(n_errors, 'cell')} with an error such as #N/A read as missing.")
 
 
 def _sheet_markup(data: bytes) -> Iterator[bytes]:
@@ -114,11 +119,7 @@ def write_workbook(table: pd.DataFrame, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    texts = [
-        table.columns,
-        *(cells.unique() for _, cells in table.select_dtypes(exclude="number").items()),
-    ]
-    for text in (str(text) for part in texts for text in part):
+    for text in distinct_texts(table):
         if ILLEGAL_CHARACTERS_RE.search(text):
             raise ValueError(
                 f"Excel cannot hold the control character in {text!r}. Rename that label, or "

@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 from mortality_sklearn.checks import suggest
 from mortality_sklearn.io import workbook
 from mortality_sklearn.io.labels import escape, skipped_age
+from mortality_sklearn.io.table import distinct_texts
 from mortality_sklearn.layout import AGE_LIMIT
 from mortality_sklearn.panel import to_tidy
 
@@ -113,30 +115,25 @@ def with_spelled_out_ages(table: pd.DataFrame) -> pd.DataFrame:
     ages = np.unique(table["age"])
     if skipped_age(ages) is None:
         return table
-    names = {start: f"{start} to {end - 1}" for start, end in zip(ages, ages[1:], strict=False)}
+    names = {start: f"{start} to {end - 1}" for start, end in pairwise(ages)}
     return table.assign(age=table["age"].map(names | {ages[-1]: str(ages[-1])}))
 
 
 def _write_text(table: pd.DataFrame, path: Path) -> None:
-    safe = table.copy(deep=False)
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        labels = {cell: escape(cell) for cell in table[name].unique() if isinstance(cell, str)}
-        if changed := {cell: label for cell, label in labels.items() if cell != label}:
-            safe[name] = table[name].astype(object).map(lambda cell, to=changed: to.get(cell, cell))
-    texts = [
-        *table.columns,
-        *(c for n in table.select_dtypes(exclude="number") for c in table[n].unique()),
-    ]
-    safe.rename(columns=escape).to_csv(
+    texts = distinct_texts(table)
+    if unsafe := {text: escape(text) for text in texts if escape(text) != text}:
+        table = table.copy(deep=False)
+        for name in table.select_dtypes(exclude="number"):
+            table[name] = table[name].astype(object).map(lambda cell: unsafe.get(cell, cell))
+    table.rename(columns=escape).to_csv(
         path,
         sep="\t" if path.suffix.lower() == ".tsv" else ",",
         index=False,
         lineterminator="\n",
         # Without a byte-order mark, Excel garbles accents.
-        encoding="utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig",
-        # A spreadsheet that splits on semicolons would otherwise start a cell within a label.
+        encoding="utf-8" if all(map(str.isascii, texts)) else "utf-8-sig",
         quoting=csv.QUOTE_NONNUMERIC
-        if any(re.search(r"[;\t\r]", str(t)) for t in texts)
+        if re.search(r"[;\t\r]", "".join(texts))
         else csv.QUOTE_MINIMAL,
     )
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mortality_sklearn.io.table import Table, each
+from mortality_sklearn.io.table import Table, as_text, each
 from mortality_sklearn.io.vocabulary import sex_within
 
 _BY_SEX = {"year", "age", "female", "male", "total"}
 _LIFE_TABLE = {"year", "age", "mx", "qx", "ax", "lx", "dx", "tx", "ex"}
 _TITLE = re.compile(
     r"^(?P<place>.*?)[\s,]*\b(?P<kind>Deaths|Death rates|Exposure to risk|Population size"
-    r"|Life tables)\s*\((?P<grid>period|cohort|lexis|1-year|5-year|abridged)(?P<rest>.*)",
+    r"|Life tables)\s*\((?P<grid>period|cohort|lexis|1-year|5-year|abridged|\dx\d)(?P<rest>.*)",
     re.IGNORECASE | re.MULTILINE,
 )
 _NAME = re.compile(
@@ -35,11 +35,8 @@ _LAST_AGE = 110
 def matches(table: Table) -> bool:
     """Whether the columns are those of an HMD file, with or without its title."""
     names = {heading.lower() for heading in table.header} - {"", "popname", "sex", "cohort"}
-    return (
-        names in (_BY_SEX, _LIFE_TABLE)
-        and table.header[:2] != ["year", "age"]
-        or bool(_TITLE.search(table.title) and {"year", "age"} <= names)
-    )
+    is_titled = bool(_TITLE.search(table.title)) and {"year", "age"} <= names
+    return is_titled or names in (_BY_SEX, _LIFE_TABLE)
 
 
 def rewrite(table: Table) -> Table:
@@ -55,7 +52,9 @@ def rewrite(table: Table) -> Table:
         header = [level if heading.lower() == "popname" else heading for heading in table.header]
         table = replace(table, header=header)
     elif country:
-        labels["state" if len(country) == 2 else "country"] = country
+        labels["state" if len(country) == 2 and table.column("mx") is not None else "country"] = (
+            country
+        )
     if table.column("mx") is not None and table.column("sex") is None:
         stated = title["rest"].partition(")")[2].partition("Last")[0] if title else ""
         sex = sex_within(stated) or ("total" if "total" in stated.lower() else None)
@@ -64,7 +63,7 @@ def rewrite(table: Table) -> Table:
     table = replace(table, labels=labels, country_name=place, title="" if title else table.title)
     if title or (name and name["code"]):
         table = replace(table, measure=_MEASURES.get(kind))
-    if title or table.separator == " ":
+    if title:
         table = _with_single_last_age(table)
     table = _without_former_territory(table)
     is_population = (table.origin.options.measure or table.measure or kind) == "population"
@@ -87,7 +86,7 @@ def _require_periods(table: Table, grid: str) -> None:
 def _with_single_last_age(table: Table) -> Table:
     """The HMD marks its open group, so a file that ends on a bare age below 110 was shortened."""
     at = [heading.lower() for heading in table.header].index("age")
-    ages = {age for age in each(table.body[at]) if age[:1].isdecimal()}
+    ages = {age for age in map(as_text, table.body[at].unique()) if age[:1].isdecimal()}
     if not ages or not all(map(str.isdecimal, ages)):
         return table
     last = max(map(int, ages))

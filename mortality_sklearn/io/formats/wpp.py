@@ -1,4 +1,4 @@
-"""The UN's World Population Prospects: the tables of its R packages, its CSV files and workbooks."""
+"""The UN's World Population Prospects: its R packages' tables, CSV files and workbooks."""
 
 import re
 from dataclasses import replace
@@ -17,17 +17,18 @@ _KEYS = {
     "year": ("year", "time", "period", "reference date as of 1 july"),
     "age": ("age grp", "agegrp", "age", "age x"),
 }
+_TABLE_NAME = re.compile(r"(?:mx|pop)([FMB])")
 _LIFE_TABLE = re.compile(r"(lx|dx|ex|tx|ax|px|sx)")
 _LAST_FIVE_YEARLY_REVISION, _LAST_KNOWN_REVISION = 2019, 2024
 
 
 def matches(table: Table) -> bool:
-    """Whether places have the UN's numeric codes, under one of its headings."""
-    for at, heading in enumerate(table.header):
-        if words(heading) in _CODES and each(table.body[at].iloc[:1], str.isdecimal, bool).any():
-            names = set(map(words, table.header))
-            return bool(names & {"variant", "name"}) or any(map(_is_period, table.header))
-    return False
+    """Whether places have the UN's codes, with its variants, its periods or its file names."""
+    names = set(map(words, table.header))
+    is_named = _TABLE_NAME.match(table.origin.file) and any(map(is_calendar_year, table.header))
+    return bool(names & _CODES) and bool(
+        "variant" in names or is_named or any(map(_is_period, table.header))
+    )
 
 
 def _is_period(heading: str) -> bool:
@@ -55,7 +56,7 @@ def rewrite(table: Table) -> Table:
     stem = Path(table.origin.file).stem
     labels = {}
     if "sex" not in kept and not any(meaning(heading)[1] for heading in kept):
-        coded = re.match(r"(?:mx|pop)([FMB])", stem)
+        coded = _TABLE_NAME.match(stem)
         sex = {"F": "female", "M": "male", "B": "total"}[coded[1]] if coded else None
         if sex := sex or sex_within(table.title) or sex_within(stem):
             labels["sex"] = sex

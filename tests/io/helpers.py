@@ -1,0 +1,52 @@
+"""Small tables with known contents, and reading that keeps the notes."""
+
+import warnings
+
+import pandas as pd
+
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.io import read_panel
+
+YEARS = (2000, 2001, 2002)
+AGES = {0: "0", 1: "1-4", 5: "5-84", 85: "85+"}
+
+
+def deaths(year, age):
+    return 900 + 100 * (year - 2000) + 7 * age
+
+
+def exposure(year, age):
+    return 50_000.5 + 1000 * (year - 2000) - 300 * age
+
+
+def rows():
+    return [(y, label, deaths(y, a), exposure(y, a)) for y in YEARS for a, label in AGES.items()]
+
+
+def tidy(header="year,age,deaths,exposure", line="{},{},{},{}"):
+    return "\n".join([header, *(line.format(*row) for row in rows())]) + "\n"
+
+
+def grid(function):
+    table = [[float(function(year, age)) for age in AGES] for year in YEARS]
+    return pd.DataFrame(table, pd.Index(YEARS, name="year"), pd.Index(list(AGES), name="age"))
+
+
+def counts():
+    return pd.concat(
+        {"deaths": grid(deaths), "exposure": grid(exposure)}, axis=1, names=["measure"]
+    )
+
+
+def read(*sources, **options):
+    """The panel, and all the warnings as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        panel = read_panel(*sources, **options)
+    assert {warning.category for warning in caught} <= {DataWarning}
+    return panel, "\n".join(str(warning.message) for warning in caught)
+
+
+def assert_same(panel, expected):
+    pd.testing.assert_frame_equal(panel, expected, check_exact=True)
+    assert panel.attrs == expected.attrs

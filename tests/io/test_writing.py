@@ -1,0 +1,112 @@
+import csv
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from mortality_sklearn.actuarial import life_table
+from mortality_sklearn.exceptions import TooLargeError
+from mortality_sklearn.io import atomic_path, write_panel, write_table
+from mortality_sklearn.panel import combine, rates, select, to_tidy
+from tests.io.helpers import assert_same, counts, read
+
+LABELS = ["NA", "01001", "=1+1", "'=x", "-2", "@a", "a;=b", 'say "hi", ok', "Île", "Total", "1e5"]
+
+
+@pytest.fixture(params=[".csv", ".tsv", ".xlsx", ".parquet"])
+def path(request, tmp_path):
+    return tmp_path / f"out{request.param}"
+
+
+def many(labels=LABELS, name="population"):
+    return combine({label: counts() / (at + 3) for at, label in enumerate(labels)}, name=name)
+
+
+def with_holes():
+    panel = rates(counts())
+    panel.loc[2001] = panel[85] = np.nan
+    return panel
+
+
+def odd_groups():
+    ages = pd.Index([0, 5, 10, 20, 25, 30], name="age")
+    return pd.DataFrame(1e-9 / 3, pd.Index([1950, 1955], name="year"), ages)
+
+
+PANELS = {
+    "counts with awkward labels": many,
+    "rates with awkward labels": lambda: rates(many()),
+    "codes": lambda: rates(many(["36061", "10001"])),
+    "one label in each of two levels": lambda: combine(
+        {"x": many(["y"], "Period")}, name="My Fund"
+    ),
+    "closed ages": lambda: select(counts(), ages=(0, 5)),
+    "missing cells": with_holes,
+    "groups that seem to skip an age": odd_groups,
+}
+
+
+@pytest.mark.parametrize("kind", PANELS)
+def test_a_panel_is_read_back_exactly(path, kind):
+    panel = PANELS[kind]()
+    write_panel(panel, path)
+    found, notes = read(path)
+    assert_same(found, panel)
+    assert not notes
+
+
+@pytest.mark.parametrize("name", ["out.xlsx", "out.parquet"])
+def test_labels_that_are_numbers_stay_numbers_where_cells_have_types(tmp_path, name):
+    write_panel(many([7, 3]), tmp_path / name)
+    assert_same(read(tmp_path / name)[0], many([7, 3]))
+
+
+def test_a_forecast_table_gives_its_rate_or_either_bound(path):
+    mean = rates(many(["a", "b"]))
+    table = to_tidy(mean)
+    write_table(table.assign(lower=table["rate"] / 2, upper=table["rate"] * 2), path)
+    assert_same(read(path)[0], mean)
+    assert_same(read(path, values="lower")[0], mean / 2)
+    assert_same(read(path, values="upper")[0], mean * 2)
+
+
+def test_a_life_table_gives_back_its_rates(path):
+    write_table(life_table(counts(), sex="female"), path)
+    assert_same(read(path)[0], rates(counts()))
+
+
+def test_no_cell_is_a_formula(tmp_path):
+    for name in "out.csv", "out.xlsx":
+        write_panel(many(name="=level"), tmp_path / name)
+    lines = (tmp_path / "out.csv").read_text("utf-8-sig").splitlines()
+    for separator in ",;":
+        cells = [cell for row in csv.reader(lines, delimiter=separator) for cell in row]
+        assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
+    column = openpyxl.load_workbook(tmp_path / "out.xlsx").active["B"]
+    assert {cell.data_type for cell in column} == {"s"}
+    assert {cell.value for cell in column} == {"=level", *LABELS}
+
+
+def test_a_labelled_index_is_written(tmp_path):
+    scores = pd.DataFrame({"mase": [-1.5]}, pd.Index(["LC"], name="model"))
+    write_table(scores, tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text() == "model,mase\nLC,-1.5\n"
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(file):
+    old = file("old")
+    with pytest.raises(KeyboardInterrupt), atomic_path(old) as temporary:
+        temporary.write_text("half")
+        raise KeyboardInterrupt
+    assert old.read_text() == "old" and list(old.parent.iterdir()) == [old]
+
+
+def test_bad_targets_are_refused_before_anything_is_written(tmp_path):
+    with pytest.raises(ValueError, match=r"Did you mean '\.xlsx'"):
+        write_panel(counts(), tmp_path / "out.xls")
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        write_panel(counts(), tmp_path / "absent" / "out.csv")
+    with pytest.raises(TooLargeError, match="parquet"):
+        write_table(pd.DataFrame({"a": np.zeros(2**20)}), tmp_path / "out.xlsx")
+    assert not list(tmp_path.iterdir())
