@@ -79,12 +79,25 @@ def agreement(train: pd.DataFrame, reference: Path) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def long_range(train: pd.DataFrame) -> pd.DataFrame:
+    """The lowest, median and highest ratio of a series' rate in 2060 to its fitted rate in 2010."""
+    rows = {}
+    for model in AdditiveMixedMortality, LinearMixedMortality:
+        for years in 10, None:
+            ends = model(curve_years=years).fit(train).predict([2010, 2060])
+            ratios = ends.loc[2060] / ends.loc[2010]
+            rows[f"{model.__name__}(curve_years={years})"] = ratios.agg(["min", "median", "max"])
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
 def main() -> None:
     data = studies.parser(__doc__).parse_args().data
     train, test = split(data)
     formats = dict.fromkeys(PUBLISHED_MSE, "{:.2e}".format)
     table = accuracy(train, test)
     print(table.to_string(formatters=formats, float_format="{:.4f}".format, na_rep=""))
+    print("\nRates in 2060 over those in 2010")
+    print(long_range(train).to_string(float_format="{:.3g}".format))
     reference = data.parent / "reference" / "additive_aut_cze.csv"
     if reference.exists():
         print("\nAgainst mgcv (scale 0.005858, 494 edf; refit 0.00090126, 698 edf, 3566 cells)")

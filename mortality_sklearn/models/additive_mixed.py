@@ -59,7 +59,7 @@ class AdditiveMixedMortality(MixedForecaster):
         its average slope over the training years. `None` follows them throughout, as in the
         paper; far from the data that can give absurd rates.
     max_iter : int, default=500
-        The most trials of smoothing parameters.
+        The most trials in a search for the smoothing parameters.
 
     Attributes
     ----------

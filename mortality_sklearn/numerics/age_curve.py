@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from scipy import sparse
 
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 
 FEWEST_AGES = 5
 _MOST_SPLINES = 30
@@ -22,7 +22,7 @@ _NOMINAL_BIRTHS, _MOST_BIRTHS = 1e6, 1e9
 def smooth_schedule(
     rates: FloatArray,
     exposure: FloatArray | None,
-    ages: FloatArray,
+    ages: IntArray,
     widths: FloatArray,
     smoothness: float,
     rising_from: float,
@@ -42,16 +42,16 @@ def smooth_schedule(
         exposure = lived / max(scatter, 1 / _MOST_BIRTHS)
     smooth, _, converged = fit(exposure)
     old = ages >= rising_from
-    # Takes up the slack in the penalty that holds the curve, and holds the open group too.
+    # Takes up the slack in the penalty that holds the curve.
     smooth[old] = np.maximum.accumulate(smooth[old])
     return smooth, converged
 
 
 def _fit(
     rates: FloatArray,
-    ages: FloatArray,
+    ages: IntArray,
     spans: FloatArray,
-    is_open: FloatArray,
+    is_open: BoolArray,
     smoothness: float,
     rising_from: float,
     exposure: FloatArray,
@@ -67,22 +67,25 @@ def _fit(
     steps, bends = (np.diff(np.eye(n_splines), order, axis=0) for order in (1, 2))
     roughness = smoothness * _ROUGHNESS / spacing**3 * bends.T @ bends
     centres = x[0] + spacing * (np.arange(n_splines) - 1)
-    must_rise = centres[1:] > np.sqrt(rising_from)
+    must_rise = np.append(centres[1:] > np.sqrt(rising_from), ages[-1] > rising_from)
 
     rough = np.log((rates * exposure + 0.5) / (exposure + 0.5 / np.average(rates, None, exposure)))
     coefficients = np.append(np.interp(centres, x, rough), 0.0)
-    held = np.zeros(len(steps), dtype=bool)
+    held = np.zeros(len(must_rise), dtype=bool)
     # pyGAM's own constraint holds at all ages or none, and its own loop prints when it fails. So
-    # it takes one step at a time, and a pair of coefficients that ends up falling is tied.
+    # it takes one step at a time, and a rise that ends up negative is held at 0.
     for _ in range(_MAX_ITER):
-        penalty = sparse.csc_array(roughness + _HELD * steps[held].T @ steps[held])
+        ties = steps[held[:-1]]
+        penalty = sparse.csc_array(roughness + _HELD * ties.T @ ties)
         curve = s(0, n_splines=n_splines, lam=1, penalties=lambda n, coef, matrix=penalty: matrix)
-        gam = PoissonGAM(curve + l(1, lam=_OPEN_RIDGE), fit_intercept=False, tol=inf, callbacks=[])
+        jump = l(1, lam=_HELD if held[-1] else _OPEN_RIDGE)
+        gam = PoissonGAM(curve + jump, fit_intercept=False, tol=inf, callbacks=[])
         gam.coef_ = coefficients
         gam.fit(X, rates * exposure, exposure=exposure)
         change = np.abs(gam.coef_ - coefficients).max()
         coefficients = coefficients + (gam.coef_ - coefficients) / max(change / _LONGEST_STEP, 1)
-        falling = must_rise & ~held & (steps @ coefficients[:-1] < 0)
+        rises = np.append(steps @ coefficients[:-1], coefficients[-1])
+        falling = must_rise & ~held & (rises < -1e-8)
         if converged := bool(change < _TOLERANCE and not falling.any()):
             break
         held |= falling & (change < _TOLERANCE)

@@ -19,8 +19,14 @@ Penalty = Literal["none", "shared", "each"]
 # Bounds of a penalty, relative to its columns' sum of squares. Free columns get the lower one,
 # which is too small to move them and keeps collinear ones solvable.
 _WEAKEST, _STRONGEST = 1e-11, 1e8
-# Residuals below this share of the response's size are taken for an exact fit.
-_EXACT = 1e-6
+# The search takes errors to be at least this share of the response's size. An exact fit would
+# drive the penalties down until rounding error decided between collinear terms.
+_EXACT = 1e-4
+# The criterion has several minima, so there are two searches: one from stiff terms, and one that
+# gives the outer terms first claim. These are their log penalties by depth, relative as above.
+_STARTS = ((0.0, 0.0, 0.0), (-14.0, -14.0, 8.0))
+# The second search must gain this much log likelihood to count as better.
+_CLEAR_GAIN = 1.0
 _MAX_STEP = 3.0
 
 
@@ -95,11 +101,19 @@ def fit_reml(
     where a term is vanishing, so each penalty's step is stretched while its direction holds, and
     taken plain whenever stretching has made the REML criterion worse. The search ends when no
     slope of the criterion in a log penalty exceeds `tol` (times the root of the term's edf, if
-    that is above 1).
+    that is above 1), or after `max_iter` trials.
     """
     problem = _Problem(terms, response, weights)
-    state = problem.solve(problem.start)
-    stretch, n_iter = np.ones_like(problem.start), 1
+    first, second = (_search(problem, problem.start(by), max_iter, tol) for by in _STARTS)
+    is_better = second[0].criterion < first[0].criterion - _CLEAR_GAIN
+    return problem.solution(*(second if is_better else first))
+
+
+def _search(
+    problem: "_Problem", start: FloatArray, max_iter: int, tol: float
+) -> tuple["_State", int, bool]:
+    state = problem.solve(start)
+    stretch, n_iter = np.ones_like(start), 1
     while not (converged := bool((np.abs(state.slope) <= tol).all())) and n_iter < max_iter:
         step = np.clip(stretch * state.step, -_MAX_STEP, _MAX_STEP)
         trial = problem.solve(np.clip(state.log_penalties + step, problem.low, problem.high))
@@ -110,7 +124,7 @@ def fit_reml(
         same_way = trial.step * state.step > 0
         stretch = np.where(same_way, np.minimum(1.6 * stretch, 1e3), np.maximum(stretch / 4, 1))
         state = trial
-    return problem.solution(state, n_iter, converged)
+    return state, n_iter, converged
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +173,8 @@ class _Problem:
             for depth, width in enumerate(self.widths)
         ]
         squares = np.einsum("gmrc,gmrc->gmc", self.table, self.table)
-        sizes, free = [], []
+        sizes: list[float] = []
+        free, depths = [], []
         for term, span in zip(self.terms, self.spans, strict=True):
             units = self.shape[: term.depth]
             count = int(np.prod(units)) if term.penalty == "each" else 1
@@ -168,13 +183,16 @@ class _Problem:
             total = squares[..., sum(self.widths[term.depth + 1 :]) :][..., span].sum()
             sizes += [total / np.prod(units) or 1.0] * count
             free += [term.penalty == "none"] * count
+            depths += [term.depth] * count
         self.free = np.array(free)
-        self.low = np.log(_WEAKEST * np.array(sizes))
-        self.high = np.where(self.free, self.low, np.log(_STRONGEST * np.array(sizes)))
-        # The criterion has several minima. From stiff terms, those that the data supports open
-        # first; from slack ones, the members' many columns take over what is common to them.
-        self.start = np.where(self.free, self.low, np.log(sizes))
+        self.depths, self.log_sizes = np.array(depths), np.log(sizes)
+        self.low = self.log_sizes + np.log(_WEAKEST)
+        self.high = np.where(self.free, self.low, self.log_sizes + np.log(_STRONGEST))
         self.counts = self._by_penalty([np.ones(numbers.shape) for numbers in self.numbers])
+
+    def start(self, by_depth: Sequence[float]) -> FloatArray:
+        """Log penalties that exceed the log sums of squares of their columns by `by_depth`."""
+        return np.minimum(self.log_sizes + np.take(by_depth, self.depths), self.high)
 
     def _by_penalty(self, values: list[FloatArray]) -> FloatArray:
         pairs = zip(self.numbers, values, strict=True)
@@ -212,7 +230,7 @@ class _Problem:
         n_left = max(self.n_cells - edf[self.free].sum(), 1)
         scale = max((squared_errors + costs[~self.free].sum()) / n_left, self.least_scale)
         log_determinant = members.log_determinant + groups.log_determinant
-        log_determinant += everyone.log_determinant - self.counts @ log_penalties
+        log_determinant += everyone.log_determinant - float(self.counts @ log_penalties)
         criterion = n_left * np.log(scale) + (squared_errors + costs.sum()) / scale
         step = np.log(edf) - np.log(np.maximum(costs / scale, 1e-12))
         stopped = np.where(step > 0, log_penalties >= self.high, log_penalties <= self.low)
@@ -223,7 +241,7 @@ class _Problem:
             covariances,
             edfs,
             groups.loadings[:, :1, :-1],
-            scale,
+            squared_errors / max(self.n_cells - edf.sum(), 1e-3),
             (criterion + log_determinant) / 2,
             np.where(stopped, 0.0, step),
             np.where(stopped, 0.0, slope),
@@ -254,7 +272,7 @@ class _Block:
     def __init__(self, rows: FloatArray, ridge: FloatArray) -> None:
         width = ridge.shape[-1]
         own = rows[..., :width] + ridge[..., None] * np.eye(width)
-        self.inverse = np.linalg.inv(own)
+        self.inverse: FloatArray = np.linalg.inv(own).astype(np.float64, copy=False)
         self.log_determinant = float(np.linalg.slogdet(own)[1].sum())
         self.loadings = self.inverse @ rows[..., width:]
 

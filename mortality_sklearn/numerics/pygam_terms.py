@@ -100,7 +100,8 @@ def _fit(
     # pyGAM solves for no more coefficients than it has rows. Repeating rows lifts that limit.
     units = {ALL: 1, GROUP: X[:, -2].max() + 1, SERIES: X[:, -1].max() + 1}
     copies = ceil(sum(width(term) * units[term.depth] for term in terms) / len(y))
-    gam.fit(np.tile(X, (copies, 1)), np.tile(y, copies), np.tile(weights / copies, copies))
+    with np.errstate(divide="ignore", invalid="ignore"):  # in its statistics of an exact fit
+        gam.fit(np.tile(X, (copies, 1)), np.tile(y, copies), np.tile(weights / copies, copies))
 
     # pyGAM's own covariance is not the Bayesian one, and its edf is not by coefficient.
     columns = gam.terms.build_columns(X)

@@ -115,7 +115,7 @@ def plot_smooth(
         table = table[table[key].isin(varied if key == "age" else table[key].iloc[:1])]
 
     ax = style.get_axes(ax)
-    curves = dict(list(table.groupby(keys, sort=False))) if keys else {(): table}
+    curves: dict[Any, Any] = dict(list(table.groupby(keys, sort=False))) if keys else {(): table}
     lines = []
     for number, curve in enumerate(curves.values()):
         look, x = style.line_style(number), curve[covariate]
