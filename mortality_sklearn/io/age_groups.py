@@ -222,7 +222,9 @@ def _close_gaps(grid: Grid) -> Grid:
         return grid
     gaps = np.column_stack([ends[after], starts[after + 1]])
     if not grid.origin.options.allow_gaps:
-        raise _gap(grid, *gaps[0], ", or pass allow_gaps=True to read them as missing")
+        raise _gap(
+            grid, gaps[0, 0], gaps[0, 1], ", or pass allow_gaps=True to read them as missing"
+        )
     grid.origin.say(f"there is a gap at the ages {listed(map(name, gaps))}. They are missing.")
     return replace(
         grid,

@@ -15,7 +15,7 @@ from mortality_sklearn.io.repeats import first_of_each
 from mortality_sklearn.io.rows import data_rows
 from mortality_sklearn.io.sources import require_cells
 from mortality_sklearn.io.table import Origin, Table, as_text, each, listed
-from mortality_sklearn.io.tidy import tidy_columns
+from mortality_sklearn.io.tidy import tidy_columns, with_age_ranges
 from mortality_sklearn.io.values import measure_column, read_values, useful_rows
 from mortality_sklearn.io.wide import wide_columns
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -79,6 +79,7 @@ class Grid:
 
 def read_grid(table: Table) -> Grid:
     """Place each number of a tidy or wide table by the keys of its row and of its column."""
+    table = with_age_ranges(table)
     columns = _find_columns(table)
     table = data_rows(table, columns)
     if columns.measure is not None:

@@ -15,11 +15,11 @@ SEARCHED_ROWS = 200
 
 
 def renamed(heading: str, origin: Origin) -> str:
-    """A heading as the option `rename` has it."""
+    """A heading as the option `rename` has it, and `qx` for `q(x)`."""
     for old, new in origin.options.rename.items():
         if old.lower() == heading.lower():
             return new[-1]
-    return heading
+    return heading[0] + "x" if heading[1:] == "(x)" else heading
 
 
 def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
@@ -29,10 +29,12 @@ def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
         if len(row) < 2:
             continue
         texts = [renamed(as_text(cell), origin) for cell in row]
+        # A label such as "x" does not make a header of a row of data.
+        plain = [text for text in texts if len(text) > 2 or is_number(text)]
+        if found is not None and _fits(header, texts) and not _names_both(plain):
+            return found
         if _names_both(texts):
             found, header = position, texts
-        elif found is not None and _fits(header, texts):
-            return found
         elif doubtful is None and _is_axis(texts) and _has_other_axis(rows[position + 1 :], texts):
             doubtful = position
     if found is None or doubtful is None:

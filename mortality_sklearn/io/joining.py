@@ -99,7 +99,8 @@ def _holders(grids: list[Grid], measures: set[str]) -> Holders:
 def _paired(sides: list[Holders], notes: list[str]) -> list[Population]:
     """The populations that have both deaths and exposure."""
     paired = [population for population in sides[0] if population in sides[1]]
-    for side, other, lack in (*sides, "exposure"), (*sides[::-1], "deaths or rates"):
+    events, at_risk = sides
+    for side, other, lack in (events, at_risk, "exposure"), (at_risk, events, "deaths or rates"):
         alone = [population for population in side if population not in other]
         names = listed(" ".join(map(str, population)) for population in alone)
         useful = {grid for population in paired for grid in side[population]}

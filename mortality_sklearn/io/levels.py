@@ -51,7 +51,7 @@ def find_levels(table: Table, columns: Columns, keys: list[np.ndarray]) -> dict[
                 )
         names = [name.lower() for name in ((table.levels or []) if named is None else named)]
         chosen = [by_name[name] for name in names if name in by_name]
-    levels = {}
+    levels: dict[str, np.ndarray] = {}
     for at in chosen:
         heading = columns.others[at]
         name = unescape(heading) if table.is_native else level_name(heading)

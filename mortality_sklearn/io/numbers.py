@@ -3,12 +3,15 @@
 import re
 import unicodedata
 from collections import Counter
-from numbers import Number
+from decimal import Decimal
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortality_sklearn.io.table import Table, as_text, counted, listed
+from mortality_sklearn.io.vocabulary import per_within
 from mortality_sklearn.numerics.arrays import FloatArray
 
 _BLANK = {"", ".", "na", "nan", "<na>", "null", "none"}
@@ -46,12 +49,15 @@ def read_numbers(table: Table, columns: list[int], counts: bool) -> FloatArray:
     decimal = options.decimal or _decimal_mark(table, cells, distinct, counts)
     declared = dict.fromkeys(options.missing, np.nan) | dict.fromkeys(options.zero, 0.0)
     values = np.full(len(distinct), np.nan)
+    has_scale = options.per or per_within(" ".join([table.title, *table.header]))
     withheld = {}
     for code, cell in enumerate(distinct):
         if declared and as_text(cell) in declared:
             values[code] = declared[as_text(cell)]
         elif (number := _number(cell, decimal)) is not None:
             values[code] = number
+            if isinstance(cell, str) and "%" in cell and not has_scale:
+                values[code] /= 100
         elif _WITHHELD.fullmatch(text := as_text(cell).lower()) and text not in _BLANK:
             withheld[code] = as_text(cell)
         elif text not in _BLANK:
@@ -81,12 +87,13 @@ def _simple(text: str) -> str:
     if not text.isascii():
         text = re.sub("[²³¹⁰-⁹]", "?", text)  # a footnote mark must not turn into a digit
         text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-    return text.strip().lower()
+    return text.strip().lower().removesuffix("%").rstrip()
 
 
-def _number(cell: object, decimal: str) -> float | None:
+def _number(cell: Any, decimal: str) -> float | None:
     if not isinstance(cell, str):
-        return float(cell) if isinstance(cell, Number) and not isinstance(cell, bool) else None  # type: ignore[arg-type]
+        is_real = isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+        return float(cell) if is_real else None
     if decimal == "." and "_" not in cell:
         try:
             return float(cell)

@@ -132,8 +132,9 @@ def read_panel(
 
 
 def _tables(source: Any, origin: Origin) -> list[Table]:
-    if isinstance(source, pd.DataFrame):
-        return [frames.read_frame(source, origin)]
+    if isinstance(source, pd.DataFrame | pd.Series):
+        frame = source.to_frame(source.name or "value") if source.ndim == 1 else source
+        return [frames.read_frame(frame, origin)]
     data = read_bytes(source, origin)
     if data.startswith(workbook.SIGNATURES):
         return workbook.read_workbook(data, origin)

@@ -38,7 +38,7 @@ def data_rows(table: Table, columns: Columns) -> Table:
             left_out.setdefault("of unknown age or year", []).append(line)
         elif _is_total(texts, columns, faulty):
             left_out.setdefault("of totals", []).append(line)
-        elif _is_note(texts, positions, row > last and len(faulty) == len(valid)):
+        elif _is_note(texts, positions, bool(row > last) and len(faulty) == len(valid)):
             if row < last:
                 left_out.setdefault("of text among the data", []).append(line)
             footer.append(" ".join(filter(None, texts)))

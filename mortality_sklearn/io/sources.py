@@ -27,8 +27,7 @@ _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, Ru
 
 def source_name(source: Any, number: int) -> str:
     """What messages call a source."""
-    name = source if isinstance(source, str | os.PathLike) else getattr(type(source), "name", None)
-    name = getattr(source, "name", None) if isinstance(source, io.IOBase) else name
+    name = getattr(source, "name", None) if hasattr(source, "read") else source
     if isinstance(name, str | os.PathLike):
         return Path(name).name or str(name)
     return type(source).__name__ + (f" {number}" if number else "")

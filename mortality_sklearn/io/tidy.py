@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from mortality_sklearn.checks import suggest
 from mortality_sklearn.io.columns import Columns, Values, key_column, upper_rows, with_caption
 from mortality_sklearn.io.numbers import is_number
@@ -49,6 +51,20 @@ def tidy_columns(table: Table, header: list[str]) -> Columns:
     return columns
 
 
+def with_age_ranges(table: Table) -> Table:
+    """Where one column has each group's first age and another its last, one column of both."""
+    start = key_column(table.header, "age")
+    end = key_column(table.header, "age_end")
+    if start is None or end is None:
+        return table
+    ends = each(table.body[end], lambda age: f"-{age}" if age.isdecimal() else "+")
+    starts = each(table.body[start])
+    body = table.body.copy()
+    body[start] = np.where(each(table.body[start], str.isdecimal, bool), starts + ends, starts)
+    body[end] = ""
+    return replace(table, body=body)
+
+
 def _life_table_columns(header: list[str]) -> set[str]:
     """In a life table, `dx` and `ex` are not the deaths and exposure that `Dx` and `Ex` can be."""
     names = {heading.lower() for heading in header}
@@ -89,6 +105,9 @@ def _with_chosen_values(table: Table, columns: Columns, name: str) -> Columns:
 def _most_informative(table: Table, columns: Columns) -> list[Values]:
     """The columns to read, where a table gives the same facts in several ways."""
     found = {values.measure for values in columns.values}
+    if any(meaning(heading)[0] == "survivors" for heading in table.header):
+        # The deaths and person-years of a life table are those of an imaginary cohort.
+        found = found & {"rate", "probability"} or found
     wanted, stated = useful_measures(found), table.origin.options.measure
     if stated in found & {"rate", "probability"}:
         wanted = {stated}

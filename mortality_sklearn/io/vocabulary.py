@@ -22,7 +22,7 @@ _KEYS = _meanings(
     "year death, jahr, jahre, kalenderjahr, berichtsjahr, sterbejahr, zeit, zeitraum, annee, "
     "annees, an, periode, ano, anos, anio, anyo, periodo",
     age="age, ages, x, age x, age group, age groups, agegroup, age grp, agegrp, age band, "
-    "age class, age from, age start, age lower, "
+    "age class, age from, alter von, age start, age lower, "
     "age years, age death, age last birthday, attained age, alter, altersgruppe, "
     "altersgruppen, altersjahr, altersjahre, altersklasse, alter jahren, vollendetes alter, "
     "groupe age, groupe ages, classe age, tranche age, age revolu, edad, edades, grupo edad, "
@@ -32,6 +32,8 @@ _KEYS = _meanings(
     level="state, region, county, province, district, area, location, race, ethnicity, "
     "bundesland, kanton, kreis, departement, provincia, estado, comunidad autonoma",
     age_limit="age limit",
+    age_end="age to, age end, age upper, alter bis",
+    survivors="survivors, uberlebende, survivants, supervivientes",
     band="lower, upper",
 )
 _MEASURES = _meanings(
@@ -58,7 +60,7 @@ _MEASURES = _meanings(
     "valeur, nombre, mortalite, valor, mortalidad",
 )
 _FILLER = re.compile(
-    r"\b(of|to|at|in|the|der|de|d|du|des|au|al|la|en|labels|codes|number|no|num|n|nb|count|counts"
+    r"\b(of|to|at|in|the|der|de|d|du|des|au|al|la|en|labels|codes|name|number|no|num|n|nb|count|counts"
     r"|anzahl|zahl|nombre|numero|crude|central|observed|annual|average|mean|specific|brut|bruta"
     r"|mittlere|moyenne|media|estimate|estimates)\b"
 )

@@ -12,6 +12,10 @@ from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.table import Table, as_text
 from mortality_sklearn.io.vocabulary import meaning, sex_of
 
+_COHORT = re.compile(
+    r"[ck]ohort|birth ?year|year of birth|geburtsjahr|jahrgang|generation|naissance|nacimiento"
+)
+
 
 def wide_columns(table: Table, header: list[str]) -> Columns:
     """A column of values for each year or age in the header."""
@@ -28,13 +32,20 @@ def wide_columns(table: Table, header: list[str]) -> Columns:
         raise table.origin.error(
             f"values= picks a column of a tidy table, but {across}s head these."
         )
+    if _COHORT.search(vocabulary.words(header[key])):
+        raise table.origin.error(
+            f"{header[key]!r} speaks of years of birth, and a panel's years are calendar years. "
+            "Use the table by period, or pass rename= if that is what this is."
+        )
+    if _COHORT.search(vocabulary.words(table.title)):
+        table.origin.say("the title speaks of cohorts, but the years were read as calendar years.")
     columns.keys[down] = key
     del columns.others[key]
     for at, heading in list(columns.others.items()):
         if at > positions[0] and (vocabulary.is_total(heading) or vocabulary.is_unknown(heading)):
             table.origin.say(f"the column {heading!r} was left out.")
             del columns.others[at]
-        elif at > positions[0] and re.search(r"\d", heading):
+        elif re.search(r"\d" if at > positions[0] else r"^\d", heading):
             raise table.origin.error(
                 f"the heading {heading!r} is not {'a year' if across == 'year' else 'an age group'}"
                 ". Correct it, or pass rename=."

@@ -186,3 +186,10 @@ def test_eurostat_sdmx_with_codes_or_labels(file, header, line, ages, country):
     counts = select(panel, country=country, sex="male")
     assert counts.loc[2019].tolist() == [10, 20, 30, 500, 1000, 1500]
     assert counts["deaths"].columns.tolist() == [0, 5, 10] and "nothing says" not in notes
+
+
+def test_a_bulk_eurostat_file_starts_with_hundreds_of_totals(file):
+    ages = {"TOTAL": "0.2", "Y84": "0.1", "Y_GE85": "0.3"}
+    rows = [(f"DEATHRATE,T,{a},R{n}", v, v) for a, v in ages.items() for n in range(250)]
+    panel, _ = read(file(tsv("indic_de,sex,age,geo", rows)), where={"country": ["R7", "R9"]})
+    assert panel.to_numpy().tolist() == [[0.1, 0.3, 0.1, 0.3]] * 2

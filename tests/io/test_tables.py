@@ -292,3 +292,24 @@ def test_only_columns_that_tell_rows_apart_become_levels():
 def test_an_option_that_cannot_apply_is_refused(file, option):
     with pytest.raises(ValueError, match=next(iter(option))):
         read(file(tidy()), **option)
+
+
+def test_a_wide_table_by_year_of_birth_is_refused(file):
+    with pytest.raises(ValueError, match="years of birth"):
+        read(file("Year of birth,60,61\n1950,0.1,0.2\n1951,0.1,0.2\n"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["Year,x,q(x),l(x),d(x),e(x)", "Year,Age,Death probability,Survivors,Deaths,Person years"],
+)
+def test_a_life_tables_deaths_are_not_taken_for_real_ones(file, header):
+    panel, _ = read(file(f"{header}\n2000,60,10%,1000,100,20\n2000,61,20%,900,180,19\n"))
+    np.testing.assert_allclose(panel, [[0.1 / 0.95, 0.2 / 0.9]])
+
+
+def test_first_and_last_ages_in_two_columns_are_checked_as_groups(file):
+    text = "year,age_from,age_to,rate\n2000,0,4,0.1\n2000,5,9,0.2\n"
+    assert read(file(text))[0].attrs == {"age_limit": 10}
+    with pytest.raises(ValueError, match="nothing covers 10-14"):
+        read(file(text + "2000,15,,0.3\n"))

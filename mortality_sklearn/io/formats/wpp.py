@@ -46,9 +46,8 @@ def rewrite(table: Table) -> Table:
     }
     codes = next(columns[name] for name in _CODES if name in columns)
     kept["country"] = unique_labels(kept.get("country", codes), codes)
-    variants = each(kept.pop("variant")) if "variant" in kept else []
-    if len(set(variants) - {"", "Estimates"}) > 1:
-        kept["variant"] = columns["variant"]
+    if "variant" in kept and len(set(each(kept["variant"])) - {"", "Estimates"}) < 2:
+        del kept["variant"]
     for at, heading in enumerate(table.header):
         is_value = meaning(heading)[0] in MEASURES and not _LIFE_TABLE.fullmatch(heading.lower())
         if is_value or is_calendar_year(heading) or age_group(heading):
