@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,7 @@ class Data:
         """The years that a row stands for."""
         return period_of(self.panel)
 
+    @cached_property
     def prepared(self) -> pd.DataFrame:
         """The panel after `steps`."""
         panel = self.panel
@@ -82,11 +84,11 @@ def load(options: Namespace, journal: Journal, *, for_models: bool = True) -> Da
         raise ValueError(f"There is no sex {sex!r}. {suggest(sex, SEXES)}")
     chosen = _chosen_labels(wanted, all_labels)
     panel = select(whole, years=options.years, **chosen)
-    if for_models and not options.as_is:
+    if not options.as_is and (options.years is None or options.years[1] is None):
+        panel = _observed_years(panel, journal)
+    if not options.as_is and for_models:
         if "sex" not in chosen:
             panel = _without_total(panel, journal)
-        if options.years is None or options.years[1] is None:
-            panel = _observed_years(panel, journal)
         if options.years is None:
             panel = _recent_years(panel, journal)
         panel = _without_empty_populations(panel, journal)
@@ -108,7 +110,6 @@ def _read(options: Namespace, journal: Journal) -> tuple[pd.DataFrame, str]:
             raise ValueError(f"{flag_of(next(iter(given)))} is for reading a file. Name one.")
         return load_us_ssa(), _BUNDLED
     source = ", ".join(Path(name).name for name in options.files)
-    journal.progress(f"Reading {source}")
     return read_panel(*options.files, **given), source
 
 

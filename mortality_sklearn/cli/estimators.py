@@ -9,15 +9,17 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
-from mortality_sklearn import checks, preprocessing
-from mortality_sklearn.cli import expressions
+from mortality_sklearn import checks
 from mortality_sklearn.cli.data import Data
+from mortality_sklearn.cli.expressions import checked_value, model_name, read_model, split
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.neighbours import read_neighbours
 from mortality_sklearn.cli.parser import DEFAULT_MODEL
+from mortality_sklearn.cli.shocks import shock_years
 from mortality_sklearn.cli.windows import plan_windows
 from mortality_sklearn.metrics import make_mase_scorer, make_scorer
 from mortality_sklearn.metrics.outcome import INTERVAL_METRICS, METRICS
+from mortality_sklearn.preprocessing import ShockRemover
 
 _LOSSES = [name for name in METRICS if name != "coverage"]
 _TUNING = (5, 3)
@@ -35,8 +37,8 @@ class Candidates:
     def __init__(self, written: Sequence[str], options: Namespace) -> None:
         self._options = options
         self.models: dict[str, Any] = {}
-        for text in (part for listed in written for part in expressions.split(listed)):
-            model, (_, bracket, arguments) = expressions.read_model(text), text.partition("(")
+        for text in (part for listed in written for part in split(listed)):
+            model, (_, bracket, arguments) = read_model(text), text.partition("(")
             seeded = {name: options.seed for name in model.get_params() if _is_seed(name)}
             if "random_state" not in arguments:
                 model.set_params(**seeded)
@@ -45,8 +47,6 @@ class Candidates:
             raise ValueError("--model names no model. The command 'models' lists them.")
         self._grids: dict[str, dict[str, list]] = {name: {} for name in self.models}
         self._with_neighbours: list[tuple[str, str]] = []
-        for model in self.models.values():
-            _check(model)
 
     @classmethod
     def one(cls, options: Namespace) -> "Candidates":
@@ -66,9 +66,12 @@ class Candidates:
             raise ValueError("--tune-horizon is for tuning. Add --grid, or leave it out.")
         for key, text in options.param:
             for name, parameter in self._owners(key):
-                _check(self.models[name].set_params(**{parameter: expressions.read_value(text)}))
+                model = self.models[name]
+                model.set_params(**{parameter: checked_value(model, parameter, text)})
         for key, text in options.grid:
-            self._add_grid(key, [expressions.read_value(v) for v in expressions.split(text)])
+            for name, parameter in self._owners(key):
+                values = [checked_value(self.models[name], parameter, v) for v in split(text)]
+                self._grids[name][parameter] = values
         if options.neighbours:
             self._with_neighbours = list(self._owners("neighbours"))
         return self
@@ -83,24 +86,18 @@ class Candidates:
                 and "lambda_region" not in self._grids[name]
             ):
                 journal.note(f"{name} uses neighbours only with --param lambda_region=... above 0.")
-        steps = data.steps + self._shock_steps(data, journal)
+        years = shock_years(self._options, data, journal)
         return {
-            name: self._tuned(Pipeline([*steps, ("model", model)]), name, data, shortest)
+            name: self._tuned(_pipeline(model, data, years), name, data, shortest)
             for name, model in self.models.items()
         }
-
-    def _add_grid(self, key: str, values: list[Any]) -> None:
-        for name, parameter in self._owners(key):
-            for value in values:
-                _check(clone(self.models[name]).set_params(**{parameter: value}))
-            self._grids[name][parameter] = values
 
     def _owners(self, key: str) -> Iterator[tuple[str, str]]:
         """Each model that `NAME` or `MODEL.NAME` applies to, and the parameter's name."""
         prefix, _, parameter = key.rpartition(".")
         parameter, models = parameter.replace("-", "_"), self.models
         if prefix:
-            wanted = expressions.model_name(prefix)
+            wanted = model_name(prefix)
             models = {name: m for name, m in models.items() if type(m).__name__ == wanted}
             if not models:
                 raise ValueError(f"{key} is for {wanted}, which is not in use. Add it to --model.")
@@ -111,16 +108,6 @@ class Candidates:
             hint = checks.suggest(parameter, (p for names in known.values() for p in names))
             raise ValueError(f"{who} parameter {parameter!r}. {hint}")
         return ((name, parameter) for name in owners)
-
-    def _shock_steps(self, data: Data, journal: Journal) -> list[tuple[str, Any]]:
-        years = self._options.shock_years
-        if not years:
-            return []
-        first, last = data.panel.index[[0, -1]]
-        if not any(first <= year < last + data.period for year in years):
-            raise ValueError(f"--shock-years names no year of the data, {first}-{last}.")
-        journal.note(f"Treating {', '.join(map(str, years))} as a temporary shock.")
-        return [("shocks", preprocessing.ShockRemover(years=years))]
 
     def _tuned(self, pipeline: Pipeline, name: str, data: Data, shortest: pd.DataFrame) -> Any:
         if not self._grids[name]:
@@ -139,9 +126,14 @@ class Candidates:
         return GridSearchCV(pipeline, grid, scoring=scorer, cv=cv, error_score="raise")
 
 
+def _pipeline(model: Any, data: Data, shocks: list[int]) -> Pipeline:
+    steps = list(data.steps)
+    if shocks and "shock_years" not in model.get_params():
+        steps.append(("shocks", ShockRemover(years=shocks)))
+    elif shocks and model.shock_years == "auto":  # it can treat them as unknown, which is better
+        model = clone(model).set_params(shock_years=shocks)
+    return Pipeline([*steps, ("model", model)])
+
+
 def _is_seed(parameter: str) -> bool:
     return parameter.rpartition("__")[2] == "random_state"
-
-
-def _check(model: Any) -> None:
-    checks.check_parameters(model, model._rules)

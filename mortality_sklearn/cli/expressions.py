@@ -40,8 +40,20 @@ def read_model(text: str) -> Any:
         if parameter not in model.get_params():
             hint = suggest(parameter, model.get_params())
             raise ValueError(f"{type(model).__name__} has no parameter {parameter!r}. {hint}")
-        model.set_params(**{parameter: read_value(value)})
+        model.set_params(**{parameter: checked_value(model, parameter, value)})
     return model
+
+
+def checked_value(model: Any, parameter: str, text: str) -> Any:
+    """The value of a parameter of `model`, or of a model within it, if its rule allows it."""
+    path, _, name = parameter.rpartition("__")
+    owner, value = model.get_params()[path] if path else model, read_value(text)
+    rule = owner._rules.get(name)
+    if rule is not None and not rule.accepts(value):
+        if rule.accepts(text):  # a word that only looks like a value, as in adjust=none
+            return text
+        rule.check(f"{name} of {type(owner).__name__}", value)
+    return value
 
 
 def read_value(text: str) -> Any:

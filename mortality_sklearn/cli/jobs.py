@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,23 @@ from sklearn.model_selection import GridSearchCV
 from mortality_sklearn import checks
 from mortality_sklearn.cli.data import Data
 from mortality_sklearn.cli.journal import Journal
+from mortality_sklearn.cli.outputs import check_paths
+from mortality_sklearn.cli.shocks import warn_of_pandemic, warn_of_pandemic_tests
 from mortality_sklearn.forecasting import forecast
 from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit, backtest
 from mortality_sklearn.report import ForecastSummary, descriptions, write_report
 from mortality_sklearn.timeline import MAX_HORIZON
 
-_USUAL_HORIZON = 30
+_USUAL_HORIZON, _SHORT = 30, 10
+_USUAL_PATHS, _FEW_PATHS, _MANY_COLUMNS = 1000, 200, 30_000
+
+
+def check_options(options: Namespace) -> None:
+    """Refuse what is wrong whatever the data, before any is read."""
+    checks.integer(1, MAX_HORIZON).check("--horizon", options.horizon or 1)
+    if options.n_jobs == 0:
+        raise ValueError("--n-jobs must be a number of processes, or -1 for one on each core.")
+    check_paths(options)
 
 
 @dataclass(frozen=True)
@@ -28,12 +40,26 @@ class Job:
     journal: Journal
     n_jobs: int | None
 
+    @cached_property
+    def n_paths(self) -> int:
+        """The paths behind each interval: as asked, else fewer for a very large panel."""
+        if self.options.paths or self.data.prepared.shape[1] <= _MANY_COLUMNS:
+            return self.options.paths or _USUAL_PATHS
+        self.journal.note(
+            f"Drawing only {_FEW_PATHS} paths for so many populations, which makes the bounds "
+            "of intervals rough. --paths sets more."
+        )
+        return _FEW_PATHS
+
     def horizon(self, asked: int | None) -> int:
         """The years to forecast: as asked, else 30, but no more than there are to learn from."""
-        checks.integer(1, MAX_HORIZON).check("--horizon", asked or 1)
         n_years = len(self.data.panel) * self.data.period
         if asked is None and n_years < _USUAL_HORIZON:
             self.journal.note(f"Forecasting only {n_years} years, as many as the data has.")
+        if n_years < _SHORT:
+            self.journal.note(
+                f"A trend from {n_years} years is unreliable, more so than the intervals show."
+            )
         return asked or min(n_years, _USUAL_HORIZON)
 
     def fit(self, name: str, estimator: Any) -> Any:
@@ -45,6 +71,7 @@ class Job:
             parallel.set_params(n_jobs=self.n_jobs)
         with self.journal.last_of_each_kind():
             estimator.fit(self.data.panel)
+        warn_of_pandemic(estimator, self.journal)
         if is_search:
             best = descriptions.candidates(estimator).iloc[0].drop("error")
             chosen = ", ".join(f"{parameter}={value}" for parameter, value in best.items())
@@ -55,22 +82,23 @@ class Job:
         """The forecast of a fitted estimator. `how` is for `ForecastSummary`."""
         options = self.options
         outlook = forecast(
-            fitted, horizon, n_paths=options.paths, random_state=options.seed, n_jobs=self.n_jobs
+            fitted, horizon, n_paths=self.n_paths, random_state=options.seed, n_jobs=self.n_jobs
         )
-        self.journal.progress(f"Drawing {options.paths:,} paths of {horizon} years")
-        past = self.data.prepared()
+        self.journal.progress(f"Drawing {self.n_paths:,} paths of {horizon} years")
+        past = self.data.prepared
         return ForecastSummary(outlook, past, level=options.level, sex=self.data.sex, **how)
 
     def compare(self, estimators: dict[str, Any], cv: RollingOriginSplit) -> BacktestResult:
         """Backtest the estimators, their intervals included."""
         options = self.options
         self.journal.progress(f"Backtesting {', '.join(estimators)} in {cv.n_splits} window(s)")
+        warn_of_pandemic_tests(self.data, cv, self.journal)
         return backtest(
             estimators,
             self.data.panel,
             cv,
             level=options.level,
-            n_paths=options.paths,
+            n_paths=self.n_paths,
             random_state=options.seed,
             sex=self.data.sex,
             n_jobs=self.n_jobs,
@@ -78,10 +106,16 @@ class Job:
         )
 
     def report(
-        self, path: Path, summary: ForecastSummary, fitted: Any, result: BacktestResult | None
+        self,
+        path: Path,
+        summary: ForecastSummary,
+        fitted: Any,
+        result: BacktestResult | None,
+        compared: dict[str, Any],
     ) -> None:
         """Write the report, with all that was said on standard error."""
         self.journal.progress("Drawing the report")
+        settings = {"Paths": f"{self.n_paths:,}", "Seed": self.options.seed}
         write_report(
             path,
             summary,
@@ -91,4 +125,5 @@ class Job:
             metric=self.options.metric,
             source=self.data.source,
             notes=self.journal.entries,
+            settings=settings | {n: descriptions.describe_setup(e) for n, e in compared.items()},
         )

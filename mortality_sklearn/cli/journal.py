@@ -7,24 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
+from mortality_sklearn.cli.wording import with_flags
 
-# The library's messages name its Python interface. These are the flags that stand for it.
-_FLAGS = {f"{keyword}=": flag_of(keyword) for keyword in READING_FLAGS} | {
-    "AgeGrouper": "--open-age or --age-groups",
-    "OldAgeExtender": "--extend-to",
-    "ShockRemover": "--shock-years",
-    "select": "--select, --years or --ages",
-    "assume_open": "--open-ended",
-    "n_paths": "--paths",
-    "neighbours": "--neighbours",
-    "join_history": "--horizon",
-}
-_MENTIONS = {
-    **{f"{keyword}=": rf"(?<![\w-]){keyword}=|[Pp]ass {keyword}\b" for keyword in READING_FLAGS},
-    "select": r"\b(with|by) select\b|\bselect\(",
-    "neighbours": r"needs neighbours",
-}
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
 
 
@@ -74,9 +58,10 @@ class Journal:
             self._show(warning.message, warning.category)
 
     @contextmanager
-    def muted(self) -> Iterator[None]:
-        """Show no warnings, for work that would only repeat those already given."""
-        with warnings.catch_warnings(record=True):
+    def muted(self, category: type[Warning]) -> Iterator[None]:
+        """Hide one kind of warning, for work that would only repeat those already given."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", category)
             yield
 
     def _show(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -87,14 +72,3 @@ class Journal:
         if text not in self.entries:
             self.entries.append(text)
             print(f"{kind}: {text}", file=sys.stderr, flush=True)
-
-
-def with_flags(text: str) -> str:
-    """`text` on one line, followed by the flag for each Python name that it mentions."""
-    text = " ".join(text.split())
-    hints = [
-        f"{name} is {flag}"
-        for name, flag in _FLAGS.items()
-        if re.search(_MENTIONS.get(name, rf"(?<![\w-]){name}"), text) and flag not in text
-    ]
-    return f"{text} (On the command line, {'; '.join(hints)}.)" if hints else text

@@ -33,7 +33,7 @@ def check_paths(options: Namespace) -> None:
         if path.is_dir():
             raise ValueError(f"{where} is a folder. Name a file.")
         if path.suffix.lower() not in _SUFFIXES[flag]:
-            raise ValueError(f"{where}: the name must end in {' or '.join(_SUFFIXES[flag])}.")
+            raise ValueError(f"{where}: the name must end in one of {', '.join(_SUFFIXES[flag])}.")
         if not folder.is_dir():
             raise ValueError(f"{where}: there is no folder {path.parent}. Create it first.")
         if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):

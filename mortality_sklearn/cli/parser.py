@@ -197,9 +197,8 @@ def _intervals(add: Any) -> None:
     add(
         "--paths",
         "N",
-        "behind each interval (default: 1000)",
+        "behind each interval (default: 1000; 200 for hundreds of populations)",
         type=values.at_least(1),
-        default=1000,
     )
 
 

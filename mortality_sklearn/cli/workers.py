@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 from joblib import parallel_config
 
-from mortality_sklearn import checks
 from mortality_sklearn.cli.journal import Journal
 
 _PATIENCE = 10
@@ -16,7 +15,6 @@ _PATIENCE = 10
 @contextmanager
 def workers(options: Namespace, journal: Journal) -> Iterator[int | None]:
     """Within the block, joblib runs where the options say. Gives the `n_jobs` to ask for."""
-    checks.N_JOBS.check("--n-jobs", options.n_jobs)
     if options.scheduler is None:
         yield options.n_jobs
         return

@@ -1,5 +1,12 @@
 """Plots of data, models, forecasts and backtests. Each takes `ax` and returns what it drew on."""
 
+from mortality_sklearn.plotting.additive import (
+    plot_covariates,
+    plot_populations,
+    plot_residuals,
+    plot_smooth,
+    plot_smooths,
+)
 from mortality_sklearn.plotting.backtests import plot_backtest
 from mortality_sklearn.plotting.fans import plot_fan, plot_series_fan
 from mortality_sklearn.plotting.lexis import plot_improvement_map, plot_rate_map, plot_residual_map
@@ -8,11 +15,16 @@ from mortality_sklearn.plotting.schedules import plot_schedules
 
 __all__ = [
     "plot_backtest",
+    "plot_covariates",
     "plot_fan",
     "plot_improvement_map",
     "plot_parameters",
+    "plot_populations",
     "plot_rate_map",
     "plot_residual_map",
+    "plot_residuals",
     "plot_schedules",
     "plot_series_fan",
+    "plot_smooth",
+    "plot_smooths",
 ]

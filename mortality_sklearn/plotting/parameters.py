@@ -91,8 +91,16 @@ def _known_labels(layout: Layout, select: Mapping[str, Any]) -> dict[str, list]:
 
 
 def _draw(ax: "Axes", name: str, table: pd.DataFrame, is_crowded: bool) -> None:
-    for number, line in enumerate(ax.plot(table.index, table.to_numpy())):
-        faint = {"color": style.COLOURS[0], "linewidth": 0.6, "alpha": 0.35}
-        line.set(**(faint if is_crowded else style.line_style(number)))
+    if is_crowded:  # as one artist, which draws thousands of lines at once
+        from matplotlib.collections import LineCollection
+
+        points = np.stack(np.broadcast_arrays(table.index, table.to_numpy().T), axis=-1)
+        ax.add_collection(
+            LineCollection(list(points), colors=style.COLOURS[0], linewidths=0.6, alpha=0.35)
+        )
+        ax.autoscale_view()
+    else:
+        for number, line in enumerate(ax.plot(table.index, table.to_numpy())):
+            line.set(**style.line_style(number))
     style.whole_ticks(ax.xaxis)
     style.finish(ax, str(table.index.name).capitalize(), "", name)

@@ -45,5 +45,5 @@ def typical_ages(ages: np.ndarray) -> list[int]:
     """A few of `ages` whose rates lie far enough apart to share a chart."""
     usual = [age for age in (20, 45, 65, 85) if ages[0] <= age <= ages[-1]]
     if len(usual) < 3:
-        return np.unique(ages[np.linspace(0, len(ages) - 1, 3).astype(int)]).tolist()
+        usual += [ages[0]] if len(usual) == 2 else [ages[0], ages[-1]]
     return np.unique(ages[np.searchsorted(ages, usual, side="right") - 1]).tolist()

@@ -1,5 +1,6 @@
 """The figures of a report. They are made without pyplot, so they need no display."""
 
+from itertools import product
 from math import ceil
 from typing import TYPE_CHECKING
 
@@ -11,12 +12,13 @@ from mortality_sklearn.cube import Cube
 from mortality_sklearn.model_selection import BacktestResult
 from mortality_sklearn.plotting.parameters import fitted_parameters
 from mortality_sklearn.plotting.selection import population_name
+from mortality_sklearn.plotting.style import literal
 from mortality_sklearn.report.summary import FEW_POPULATIONS, ForecastSummary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH, _HEIGHT = 5.6, 3.6
+_WIDTH, _HEIGHT, _LOW = 11.2, 3.6, 2.8
 
 
 def rate_fans(summary: ForecastSummary) -> "Figure":
@@ -31,17 +33,23 @@ def rate_fans(summary: ForecastSummary) -> "Figure":
 
 
 def life_expectancy_fans(summary: ForecastSummary) -> "Figure":
-    """A fan chart for each age, with the first populations side by side."""
-    names = [population_name(summary.layout, p) or "Forecast" for p in range(_n_shown(summary))]
-    figure, axes = _grid(len(summary.life_expectancies))
-    for ax, (age, life) in zip(axes, summary.life_expectancies.items(), strict=True):
+    """A fan chart for each age. Two populations share theirs; more have one each."""
+    shown = list(range(_n_shown(summary)))
+    groups = [shown] if len(shown) <= 2 else [[p] for p in shown]
+    charts = list(product(groups, summary.life_expectancies.items()))
+    figure, axes = _grid(len(charts), height=_HEIGHT if len(groups) == 1 else _LOW)
+    for ax, (group, (age, life)) in zip(axes, charts, strict=True):
+        names = [population_name(summary.layout, p) for p in group]
+        title = f"Life expectancy at age {age}"
+        if len(group) == 1:
+            title, names = f"{names[0]}\n{title}".strip(), ["Forecast"]
         mean, lower, upper = (
-            pd.DataFrame(values[: len(names)].T, summary.mean.years, names)
+            pd.DataFrame(values[group].T, summary.mean.years, names)
             for values in (life.mean, life.lower, life.upper)
         )
-        past = pd.DataFrame(life.past[: len(names)].T, summary.past.years, names)
+        past = pd.DataFrame(life.past[group].T, summary.past.years, names)
         plotting.plot_series_fan(mean, {summary.level: (lower, upper)}, past, ax, "Years")
-        ax.set_title(f"Life expectancy at age {age}")
+        ax.set_title(literal(title))
     return figure
 
 
@@ -58,7 +66,7 @@ def parameters(summary: ForecastSummary) -> "Figure | None":
     n_plots = len(fitted_parameters(summary.outlook.model))
     if not n_plots:
         return None
-    figure, axes = _grid(n_plots, n_columns=2 if n_plots in (2, 4) else 3, scale=0.75)
+    figure, axes = _grid(n_plots, n_columns=2 if n_plots in (2, 4) else 3, height=_LOW)
     plotting.plot_parameters(summary.outlook.model, ax=axes)
     return figure
 
@@ -85,11 +93,11 @@ def _panel_of(cube: Cube, population: int) -> pd.DataFrame:
     return cube.take_populations(slice(population, population + 1)).to_panel()
 
 
-def _grid(n_plots: int, n_columns: int = 2, scale: float = 1) -> tuple["Figure", np.ndarray]:
+def _grid(n_plots: int, n_columns: int = 2, height: float = _HEIGHT) -> tuple["Figure", np.ndarray]:
     from matplotlib.figure import Figure
 
     n_columns = min(n_columns, n_plots)
     n_rows = ceil(n_plots / n_columns)
-    width = _WIDTH * scale * n_columns if n_plots > 1 else 1.4 * _WIDTH
-    figure = Figure((width, _HEIGHT * scale * n_rows), dpi=130, layout="constrained")
+    width = _WIDTH if n_plots > 1 else 0.7 * _WIDTH
+    figure = Figure((width, height * n_rows), dpi=130, layout="constrained")
     return figure, np.array([figure.add_subplot(n_rows, n_columns, i + 1) for i in range(n_plots)])

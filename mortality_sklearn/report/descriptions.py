@@ -74,10 +74,22 @@ def steps_of(estimator: Any) -> Iterator[Any]:
         yield estimator
 
 
+def describe_setup(estimator: Any) -> str:
+    """An unfitted pipeline or search on one line, with the settings that are not defaults."""
+    if hasattr(estimator, "param_grid"):
+        grid = {_own_name(name): values for name, values in estimator.param_grid.items()}
+        return f"{describe_setup(estimator.estimator)}, tuned over {grid}"
+    return ", then ".join(shorten(repr(step), 400) for step in steps_of(estimator))
+
+
+def _own_name(parameter: str) -> str:
+    return parameter.split("__", 1)[-1]
+
+
 def candidates(search: Any) -> pd.DataFrame:
     """The settings that a fitted search tried and their errors, the best first."""
     results = search.cv_results_
-    tried = [{k.split("__", 1)[-1]: str(v) for k, v in one.items()} for one in results["params"]]
+    tried = [{_own_name(k): str(v) for k, v in one.items()} for one in results["params"]]
     errors = -results["mean_test_score"]
     return pd.DataFrame(tried).assign(error=list(map(number, errors))).iloc[np.argsort(errors)]
 
@@ -123,5 +135,7 @@ def explain_ranking(result: BacktestResult) -> str:
 
 
 def number(value: float) -> str:
-    """Three decimals, or three digits for a small number."""
-    return "-" if np.isnan(value) else f"{value:.3f}" if abs(value) >= 0.1 else f"{value:#.3g}"
+    """Three decimals, or three digits for a very small or large number."""
+    if np.isnan(value):
+        return "-"
+    return f"{value:.3f}" if 0.1 <= abs(value) < 1000 else f"{value:#.3g}"

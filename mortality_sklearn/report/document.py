@@ -1,7 +1,7 @@
 """The report: what it says, in which order."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ def write_report(
     title: str = "Mortality forecast",
     source: str | None = None,
     notes: Sequence[str] = (),
+    settings: Mapping[str, object] | None = None,
 ) -> None:
     """Write one HTML page that needs no other file, no script and no network.
 
@@ -53,6 +54,8 @@ def write_report(
         The page's heading, and where the data came from.
     notes : sequence of str
         What was done to the data, and any warnings.
+    settings : dict, optional
+        Whatever else it takes to repeat the work, such as the seed.
 
     Examples
     --------
@@ -72,6 +75,8 @@ def write_report(
     if backtest is not None:
         sections["Backtest"] = _backtest(backtest, metric, data.step)
     sections["Residuals"] = _residuals(summary, data)
+    if settings:
+        sections["Settings"] = iter([facts(settings)])
     subtitle = (
         f"{type(model).__name__}, {years[0]}-{years[-1] + data.step - 1}. "
         f"Made with mortality-sklearn {__version__}."
@@ -88,7 +93,7 @@ def _forecast(summary: ForecastSummary) -> Iterator[str]:
         yield element(
             "p",
             f"Of the {n_populations:,} populations, fan charts and heat maps show the first "
-            f"{FEW_POPULATIONS}, and tables {listed}. The backtest covers all of them.",
+            f"{FEW_POPULATIONS}, and tables {listed}.",
         )
     if summary.past.step > 1:
         yield element("p", f"Each year stands for the {summary.past.step} years that it starts.")
@@ -146,6 +151,7 @@ def _backtest(result: BacktestResult, metric: str, step: int) -> Iterator[str]:
         yield bullets(f"{row.model} failed: {row.error}" for row in failures.itertuples())
     breakdowns = ["horizon", "window" if metric == "life_expectancy_mae" else "age"]
     caption = f"{name} by {' and by '.join(breakdowns)}."
+    caption += f" A horizon counts periods of {step} years." if step > 1 else ""
     yield picture(charts.backtest_errors(result, metric, breakdowns), "Backtest errors", caption)
 
 
@@ -157,7 +163,7 @@ def _residuals(summary: ForecastSummary, data: Cube) -> Iterator[str]:
         yield element("p", "The model's fitted rates are the observed ones: it has no residuals.")
         return
     caption = (
-        "Red: more deaths than the model fitted. Blue: fewer. Grey: no data. Vertical stripes are "
-        "unusual years, and diagonal ones are birth cohorts that the model misses."
+        "Red: more deaths than the model fitted. Blue: fewer. Grey: no residual. Vertical stripes "
+        "are unusual years, and diagonal ones are birth cohorts that the model misses."
     )
     yield picture(charts.residual_maps(observed, fitted), "Heat maps of residuals", caption)

@@ -9,9 +9,9 @@ import pandas as pd
 from mortality_sklearn.checks import suggest
 from mortality_sklearn.cli.data import load
 from mortality_sklearn.cli.estimators import Candidates
-from mortality_sklearn.cli.jobs import Job
+from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cli.outputs import check_paths, print_table, print_text, write_files
+from mortality_sklearn.cli.outputs import print_table, print_text, write_files
 from mortality_sklearn.cli.parser import CONTENDERS
 from mortality_sklearn.cli.windows import first_training, plan_windows
 from mortality_sklearn.cli.workers import workers
@@ -23,7 +23,7 @@ from mortality_sklearn.report import charts, descriptions
 
 def run(options: Namespace, journal: Journal) -> None:
     """Rank the models, print the ranking and write the files that were asked for."""
-    check_paths(options)
+    check_options(options)
     candidates = Candidates(options.model or CONTENDERS, options).set_up()
     data = load(options, journal)
     known = ["horizon", "age", "window", "population", *data.all_labels]
@@ -75,4 +75,4 @@ def _report(path: Path, job: Job, estimators: dict[str, Any], result: BacktestRe
     )
     fitted = job.fit(name, estimators[name])
     summary = job.summarise(fitted, job.horizon(None))
-    job.report(path, summary, fitted, result)
+    job.report(path, summary, fitted, result, estimators)

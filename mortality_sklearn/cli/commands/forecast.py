@@ -5,13 +5,14 @@ from pathlib import Path
 
 from mortality_sklearn.cli.data import Data, load
 from mortality_sklearn.cli.estimators import Candidates
-from mortality_sklearn.cli.jobs import Job
+from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cli.outputs import check_paths, print_table, print_text, write_files
+from mortality_sklearn.cli.outputs import print_table, print_text, write_files
 from mortality_sklearn.cli.parser import BASELINES
 from mortality_sklearn.cli.windows import can_test, first_training, plan_windows
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.cube import Cube
+from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.io import write_table
 from mortality_sklearn.model_selection import RollingOriginSplit
 from mortality_sklearn.report import ForecastSummary, charts, descriptions
@@ -22,7 +23,7 @@ _MAX_PRINTED = 60
 
 def run(options: Namespace, journal: Journal) -> None:
     """Fit one model, print its key figures and write the files that were asked for."""
-    check_paths(options)
+    check_options(options)
     if (options.compare or options.windows) and (not options.report or options.windows == 0):
         raise ValueError("--compare and --windows set up the backtest of --report, which is off.")
     candidates, rivals = Candidates.one(options), Candidates(options.compare or BASELINES, options)
@@ -38,15 +39,16 @@ def run(options: Namespace, journal: Journal) -> None:
         fitted = job.fit(name, estimator)
         summary = job.summarise(fitted, horizon, kind=options.kind, ages=options.age)
         tables = summary.tables(_MAX_PRINTED)
-        result = None
+        compared, result = {name: estimator}, None
         if cv is not None:
-            others = rivals.estimators(data, shortest, journal)
-            result = job.compare(others | {name: estimator}, cv)
+            compared |= rivals.estimators(data, shortest, journal) | compared
+            with journal.muted(DataWarning):  # the fit has said as much of the same data
+                result = job.compare(compared, cv)
         writers = {
             "output": lambda path: write_table(summary.rate_frame(), path),
             "summary": lambda path: write_table(summary.life_expectancy_frame(), path),
             "plot": lambda path: _plot(path, summary, journal),
-            "report": lambda path: job.report(path, summary, fitted, result),
+            "report": lambda path: job.report(path, summary, fitted, result, compared),
         }
         write_files(options, journal, writers)
 
@@ -64,7 +66,7 @@ def run(options: Namespace, journal: Journal) -> None:
 
 
 def _check_ages(options: Namespace, data: Data) -> None:
-    prepared = Cube.from_panel(data.prepared())
+    prepared = Cube.from_panel(data.prepared)
     life_expectancy_ages(prepared.ages, options.age)
     if options.summary and prepared.layout.age_limit is not None:
         raise ValueError("--summary holds life expectancy, which needs an open last age group.")

@@ -9,12 +9,13 @@ import pandas as pd
 from mortality_sklearn import actuarial
 from mortality_sklearn.cli.data import Data, load
 from mortality_sklearn.cli.estimators import Candidates
-from mortality_sklearn.cli.jobs import Job
+from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cli.outputs import check_paths, print_table, print_text, write_files
+from mortality_sklearn.cli.outputs import print_table, print_text, write_files
 from mortality_sklearn.cli.reading_flags import flag_of
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.cube import Cube
+from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.forecasting import forecast
 from mortality_sklearn.io import write_table
 from mortality_sklearn.report.summary import FEW_POPULATIONS, life_expectancy_ages, milestones
@@ -27,13 +28,18 @@ _SUMMARY_DECIMALS = {"life_expectancy": 2, "lifespan_disparity": 2, "survival": 
 
 def run(options: Namespace, journal: Journal) -> None:
     """Print the latest life tables and a summary; the files get every year."""
-    check_paths(options)
+    check_options(options)
     _require("interest", _ANNUITY, options)
     _require("horizon", _FORECAST, options)
     candidates = Candidates.one(options) if options.horizon else None
     data = load(options, journal, for_models=candidates is not None)
-    panel = data.prepared()
+    panel = data.prepared
     cube = Cube.from_panel(panel)
+    if cube.layout.age_limit is not None:
+        raise ValueError(
+            f"A life table needs an open last age group, but the ages end at "
+            f"{cube.layout.age_limit - 1}. Use --open-age to merge the oldest, or --extend-to."
+        )
     ages = life_expectancy_ages(cube.ages, options.age)
     if candidates is not None:
         panel = actuarial.join_history(panel, _forecast(candidates, data, options, journal))
@@ -43,7 +49,7 @@ def run(options: Namespace, journal: Journal) -> None:
             tables = actuarial.cohort_life_table(panel, options.cohort, data.sex, age=ages[0])
         else:
             tables = actuarial.life_table(panel, data.sex)
-    with journal.muted():  # the tables' warnings cover the same rates
+    with journal.muted(DataWarning):  # the tables' warnings cover the same rates
         parts = [_summary(panel, age, data.sex, options) for age in ages]
     key = "cohort" if options.cohort else "year"
     summary = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
