@@ -34,10 +34,10 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         Whether there is an `a[x]`.
     cohort_trend : bool, default=True
         False keeps `g` free of a linear trend even where that changes the fit, which steadies a
-        model that has free age functions.
+        model that has free age functions: see `RenshawHaberman`.
     min_cohort_cells : int, optional
         The oldest and youngest cohorts are left out of the fit if they have fewer cells. By
-        default 4, or half of what the best observed cohort has if that is less.
+        default 4, or a third of what the best observed cohort has if that is less.
     cohort_order : (p, d, 0), optional
         The ARIMA model of `g`, with a mean (`d` 0) or a drift (`d` 1). By default (2, 0, 0) where
         the constraints remove a quadratic trend, as in `M7` and `Plat`, else (1, 1, 0).
@@ -49,8 +49,8 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         rates of a smooth surface. With free age functions, an age needs five times as many in
         each half of the years.
     n_bootstrap : int, default=0
-        Refits to resampled deaths. They add parameter uncertainty to paths and intervals, and
-        standard errors to `parameter_table`.
+        Refits to resampled deaths. They give `parameter_table` its standard errors, and paths
+        their parameter uncertainty, which is otherwise a normal approximation.
     max_iter : int, default=500
         The most Newton steps.
     tol : float, default=1e-9

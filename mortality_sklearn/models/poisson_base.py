@@ -1,6 +1,5 @@
 """What the members of the generalised age-period-cohort family share."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -8,30 +7,27 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.models import poisson_tables
+from mortality_sklearn.models import poisson_tables, poisson_warnings
 from mortality_sklearn.models.poisson_terms import Specification
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.noise import poisson_rates
 from mortality_sklearn.numerics.poisson import plausibility, statistics
 from mortality_sklearn.numerics.poisson.cohort_process import CohortProcess
-from mortality_sklearn.numerics.poisson.fit import Problem, fit, refit_resampled
+from mortality_sklearn.numerics.poisson.fit import Fit, Problem, fit, refit_resampled
 from mortality_sklearn.numerics.poisson.grid import Grid
 from mortality_sklearn.numerics.poisson.newton import Solution
-from mortality_sklearn.numerics.poisson.projection import Projection, forecast_errors
+from mortality_sklearn.numerics.poisson.paths import cohort_errors, estimation_errors, period_errors
+from mortality_sklearn.numerics.poisson.projection import Projection
 from mortality_sklearn.numerics.poisson.structure import Structure
 from mortality_sklearn.simulation import Draw
 
-_TOP_UP = "ages, years and cohorts with too few deaths (min_deaths) lean on a smooth surface"
 _RESIDUALS = {"deviance": statistics.deviance_residuals, "pearson": statistics.pearson_residuals}
-OLD_AGES_START = 40
 
 
 class PoissonForecaster(BaseForecaster):
@@ -41,7 +37,7 @@ class PoissonForecaster(BaseForecaster):
     """
 
     _needs_counts = True
-    _gap_rule = f"zeros count as they are, missing cells are left out, and {_TOP_UP}"
+    _gap_rule = f"zeros count as such, missing cells are left out, and {poisson_warnings.TOP_UP}"
     _with_young_ages: ClassVar[str | None] = None  # what then befalls a model for old ages
     _rules: ClassVar[dict[str, checks.Rule]] = {
         "jump_off": checks.choice("fitted", "observed"),
@@ -112,22 +108,27 @@ class PoissonForecaster(BaseForecaster):
         )
 
     def _fit(self, data: Cube) -> None:
-        grid = Grid.of(data.years, data.ages, data.layout.widths)
+        model, grid = type(self).__name__, Grid.of(data.years, data.ages, data.layout.widths)
         self._structure = self._specification().on_grid(grid)
-        self._warn_of_young_ages(data)
+        if self._with_young_ages:
+            poisson_warnings.of_young_ages(model, data, self._with_young_ages)
         problems = [
             self._problem(grid, deaths, exposure, data.layout.describe(population))
             for population, (deaths, exposure) in enumerate(zip(*data.counts(), strict=True))
         ]
-        solutions, added = zip(*self._map(fit, zip(problems)), strict=True)
+        fits = self._map(fit, zip(problems))
+        solutions, self._expected = [f.solution for f in fits], [f.expected for f in fits]
         self._used = np.stack([problem.used for problem in problems])
         self._ceiling = plausibility.ceiling(*data.counts())
         self._projections = list(map(self._projection, problems, solutions))
-        self._statistics = poisson_tables.fit_statistics(*self._deaths(), self._used, solutions)
-        self._statistics["pseudo_deaths"] = added
-        self._scatter = statistics.extra_poisson_spread(*self._deaths())
-        self._warn_of_weak_fits(data)
-        self._replicates = self._bootstrap(problems, solutions)
+        deaths, expected = self._deaths()
+        self._statistics = poisson_tables.fit_statistics(deaths, expected, self._used, solutions)
+        self._statistics["pseudo_deaths"] = [f.pseudo_deaths for f in fits]
+        self._scatter = statistics.extra_poisson_spread(deaths, expected)
+        failed = [i for i, solution in enumerate(solutions) if not solution.converged]
+        poisson_warnings.of_no_convergence(model, data, failed, f"{len(solutions)} fits")
+        poisson_warnings.of_pseudo_deaths(model, data, self._statistics["pseudo_deaths"])
+        self._replicates = self._bootstrap(problems, fits)
 
         for name in ("deviance", "log_likelihood", "aic", "bic", "n_parameters", "converged"):
             setattr(self, f"{name}_", data.layout.by_population(self._statistics[name].to_numpy()))
@@ -145,16 +146,21 @@ class PoissonForecaster(BaseForecaster):
         log_rates = np.stack(
             [self._forecast(p, i, horizon) for i, p in enumerate(self._projections)]
         )
-        self._warn_of_runaway(log_rates)
+        poisson_warnings.of_runaway(type(self).__name__, self.data_, log_rates)
         return np.minimum(exp_rates(log_rates[:, 1:]), self._ceiling)
 
     def _simulate(self, draw: Draw) -> FloatArray:
-        chosen, horizon = draw.populations, draw.horizon
-        paths = forecast_errors(self._projections, chosen, horizon, draw.n_paths, draw.common)
-        for column, i in enumerate(range(len(self._projections))[chosen]):
-            fits = self._replicates[i][: draw.n_paths] or [self._projections[i]]
-            for turn, projection in enumerate(fits):
-                paths[turn :: len(fits), column] += self._forecast(projection, i, horizon)[1:]
+        chosen, size = draw.populations, (draw.horizon, draw.n_paths)
+        fits, expected, resampled = self._projections, self._expected, bool(self._replicates[0])
+        paths = period_errors(fits, expected, chosen, size, draw.common, exact_start=resampled)
+        if self._structure.b0x is not None:
+            paths += cohort_errors(fits, chosen, size, draw.common)
+        for i, own in zip(range(len(fits))[chosen], paths.swapaxes(0, 1), strict=True):
+            centres = self._replicates[i][: draw.n_paths] or [fits[i]]
+            for turn, centre in enumerate(centres):
+                own[turn :: len(centres)] += self._forecast(centre, i, draw.horizon)[1:]
+            if not resampled:
+                own += estimation_errors(fits[i], expected[i], self._structure, size, draw.own)
         np.minimum(paths, np.log(self._ceiling[chosen]), out=paths)
         if not draw.noise:
             return exp_rates(paths)
@@ -205,20 +211,19 @@ class PoissonForecaster(BaseForecaster):
         deaths, exposure = self.data_.counts()
         return deaths * self._used, exposure * self._used * self._fitted()
 
-    def _bootstrap(
-        self, problems: list[Problem], solutions: Iterable[Solution]
-    ) -> list[list[Projection]]:
+    def _bootstrap(self, problems: list[Problem], fits: list[Fit]) -> list[list[Projection]]:
         if not (n := self.n_bootstrap):
             return [[] for _ in problems]
         seed = checks.as_seed(self.random_state)
         tasks = [
-            (problem, solution.parameters, [seed, population, replicate])
-            for population, (problem, solution) in enumerate(zip(problems, solutions, strict=True))
+            (problem, main, [seed, population, replicate])
+            for population, (problem, main) in enumerate(zip(problems, fits, strict=True))
             for replicate in range(n)
         ]
         refits = self._map(refit_resampled, tasks)
-        if n_failed := sum(not refit.converged for refit in refits):
-            self._warn_unconverged(f"in {n_failed} of {len(refits)} bootstrap fits")
+        failed = [i // n for i, refit in enumerate(refits) if not refit.converged]
+        among = f"{len(refits)} bootstrap fits"
+        poisson_warnings.of_no_convergence(type(self).__name__, self.data_, failed, among)
         return [
             [self._projection(problem, refit) for refit in refits[i * n : (i + 1) * n]]
             for i, problem in enumerate(problems)
@@ -228,51 +233,6 @@ class PoissonForecaster(BaseForecaster):
         # Also limited out here, or workers that are threads would restore each other's limit.
         run = Parallel(n_jobs=self.n_jobs)
         return _on_one_thread(run, (delayed(_on_one_thread)(function, *task) for task in tasks))
-
-    def _warn_of_young_ages(self, data: Cube) -> None:
-        if self._with_young_ages and data.ages[0] < OLD_AGES_START:
-            warnings.warn(
-                f"{type(self).__name__} is meant for old ages, where log rates are nearly linear "
-                f"in age, but X starts at age {data.ages[0]}, so {self._with_young_ages}. "
-                "Use select(X, ages=(55, 89)), or a model for all ages such as PoissonLeeCarter.",
-                DataWarning,
-                stacklevel=4,
-            )
-
-    def _warn_of_weak_fits(self, data: Cube) -> None:
-        failed = np.flatnonzero(~self._statistics["converged"])
-        if len(failed):
-            others = f" and {len(failed) - 1} more (see summary())" if len(failed) > 1 else ""
-            self._warn_unconverged(f"for {data.layout.describe(failed[0])}{others}")
-        thin = np.flatnonzero(self._statistics["pseudo_deaths"])
-        if len(thin) and (data.rates > 0).all():  # else the warning about gaps has said so
-            warnings.warn(
-                f"{type(self).__name__}: for {data.layout.describe(thin[0])}, {_TOP_UP}. "
-                "summary() counts the pseudo-deaths that this adds.",
-                DataWarning,
-                stacklevel=4,
-            )
-
-    def _warn_of_runaway(self, log_rates: FloatArray) -> None:
-        ahead = self.data_.step * np.arange(log_rates.shape[1])
-        changes = log_rates - log_rates[:, :1]
-        if (cells := plausibility.runs_away(changes, ahead[:, None])).any():
-            forecast = Cube(self.data_.layout, self.years_[-1] + ahead, changes)
-            warnings.warn(
-                f"{type(self).__name__} forecasts an implausible change of rates, first for "
-                f"{forecast.locate(cells)}: {np.exp(changes[cells][0]):.2g} times the rate of "
-                f"{self.years_[-1]}. Fit more years or fewer ages, or choose a simpler model.",
-                DataWarning,
-                stacklevel=5,
-            )
-
-    def _warn_unconverged(self, where: str) -> None:
-        warnings.warn(
-            f"{type(self).__name__} did not converge {where}, with max_iter={self.max_iter}. "
-            "Raise max_iter, merge sparse ages with AgeGrouper, or choose a simpler model.",
-            ConvergenceWarning,
-            stacklevel=5,
-        )
 
 
 _thread_pools = cache(ThreadpoolController)

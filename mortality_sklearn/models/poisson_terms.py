@@ -34,7 +34,7 @@ class Specification:
             )
         bx = np.stack([_evaluate(term, grid.ages) for term in self.period_terms])
         b0x = None if self.cohort_term is None else _evaluate(self.cohort_term, grid.ages)
-        return Structure(self.static_age, bx, b0x, self.cohort_trend)
+        return Structure(self.static_age, bx, b0x, held_degree=0 if self.cohort_trend else 1)
 
 
 def _evaluate(term: AgeFunction, ages: FloatArray) -> FloatArray:

@@ -18,8 +18,9 @@ class RenshawHaberman(CohortForecaster):
     cohort_term : {"constant", "free"}, default="constant"
         `b0[x]` is 1, or is estimated as in the original paper, which is much less stable.
     cohort_trend : bool, default=False
-        False keeps `g` free of a linear trend (Hunt and Villegas 2015). True lowers the deviance
-        a little, but `k` and `g` can then take huge opposite trends, which spoil the forecast.
+        False keeps `g` free of a linear trend (Hunt and Villegas 2015), and of a quadratic one
+        unless the data clearly shows it. True lowers the deviance a little, but `k` and `g` can
+        then take huge opposite trends, which spoil the forecast.
 
     Examples
     --------

@@ -1,10 +1,11 @@
 """Fitting one population: which cells count, where to start, and the bootstrap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.poisson.derivatives import Derivatives
 from mortality_sklearn.numerics.poisson.grid import Grid, by_knot, n_knots
 from mortality_sklearn.numerics.poisson.newton import Solution, maximise
@@ -54,8 +55,28 @@ class Problem:
         return np.clip(self.grid.positions(rows) - self.cohorts[0], 0, len(self.cohorts) - 1)
 
 
-def fit(problem: Problem, start: Parameters | None = None) -> tuple[Solution, float]:
-    """The estimates, for `problem.rows` and `problem.cohorts`, and the pseudo-deaths they took."""
+@dataclass(frozen=True)
+class Fit:
+    """The outcome, for `Problem.rows` and `Problem.cohorts`.
+
+    Attributes
+    ----------
+    structure : Structure
+        With the trends that were held in the end.
+    solution : Solution
+    expected : ndarray of shape (n_rows, n_ages)
+        The expected deaths behind the estimates, pseudo-deaths included.
+    pseudo_deaths : float
+    """
+
+    structure: Structure
+    solution: Solution
+    expected: FloatArray
+    pseudo_deaths: float
+
+
+def fit(problem: Problem, start: Parameters | None = None) -> Fit:
+    """Estimate the parameters. With a `start`, the structure is taken as it is."""
     structure, grid, rows, used = problem.structure, problem.grid, problem.rows, problem.used
     positions = problem.positions(rows)
     deaths, exposure = (problem.deaths * used)[rows], (problem.exposure * used)[rows]
@@ -72,21 +93,46 @@ def fit(problem: Problem, start: Parameters | None = None) -> tuple[Solution, fl
         return maximise(deaths, exposure, model, first, problem.max_iter, problem.tol)
 
     if start is None:
-        start = _first_guess(deaths, exposure, structure, positions)
-        if structure.free_cohort:  # its age function has no slope while the index is 0
-            simpler = replace(structure, b0x=start.b0x, cohort_trend=False)
-            start = solve(simpler, start).parameters
-    solution = solve(structure, start)
-    return replace(solution, parameters=identify(solution.parameters, structure)), added.sum()
+        left_out = (problem.deaths * ~used)[rows], (problem.exposure * ~used)[rows]
+        guess = _first_guess(deaths + left_out[0], exposure + left_out[1], structure, positions)
+        structure, solution = _in_stages(solve, structure, guess)
+    else:
+        solution = solve(structure, start)
+    solution = replace(solution, parameters=identify(solution.parameters, structure))
+    expected = exposure * exp_rates(solution.parameters.log_rates(positions))
+    return Fit(structure, solution, expected, added.sum())
 
 
-def refit_resampled(problem: Problem, start: Parameters, seed: list[int]) -> Solution:
+def refit_resampled(problem: Problem, main: Fit, seed: list[int]) -> Solution:
     """One bootstrap fit, to Poisson deaths around the observed ones (Brouhns et al. 2005)."""
     rng = np.random.default_rng(seed)
     deaths = rng.poisson(problem.deaths)
     while not deaths.any():  # such a sample has no estimate
         deaths = rng.poisson(problem.deaths / min(problem.deaths.sum(), 1))
-    return fit(replace(problem, deaths=deaths.astype(np.float64)), start)[0]
+    resampled = replace(problem, structure=main.structure, deaths=deaths.astype(np.float64))
+    return fit(resampled, main.solution.parameters).solution
+
+
+def _in_stages(
+    solve: Callable[[Structure, Parameters], Solution], structure: Structure, guess: Parameters
+) -> tuple[Structure, Solution]:
+    """Release the parameters that are hard to estimate one after the other."""
+    if structure.free_cohort:  # its age function has no slope while the index is 0
+        simpler, first = _in_stages(solve, replace(structure, b0x=guess.b0x, held_degree=1), guess)
+        if structure.held_degree:
+            structure = replace(structure, held_degree=simpler.held_degree)
+        return structure, solve(structure, first.parameters)
+    if structure.held_degree == 0 or not structure.free.any():
+        return structure, solve(structure, guess)
+    # Where a period index is nearly a line, its free age function can offset a parabola in the
+    # cohort index. Chance would then set the parabola, and the forecast with it.
+    straight = replace(structure, held_degree=2)
+    plain, curved = solve(straight, guess), solve(structure, guess)
+    # The parabola lets `b` and `k` fit noise as well, so chance gains grow with their length.
+    clear_gain = (len(guess.ax) + len(guess.kt)) / 2
+    if plain.converged and plain.deviance - curved.deviance < clear_gain:
+        return straight, plain
+    return structure, curved
 
 
 def _first_guess(
@@ -95,7 +141,8 @@ def _first_guess(
     """Least squares on log rates, ages weighted by their deaths, without a cohort effect."""
     totals = deaths.sum(axis=0) + 1e-6
     typical = totals / (exposure.sum(axis=0) + 1e-6 * exposure.sum() / deaths.sum())
-    log_rates = np.log((deaths + 0.5) / (exposure + 0.5 / typical))
+    padding = np.maximum(1 - deaths, 0)
+    log_rates = np.log((deaths + padding) / (exposure + padding / typical))
     ax = log_rates.mean(axis=0) if structure.static_age else np.zeros_like(totals)
     weights, free = np.sqrt(totals), structure.free
     rest = (log_rates - ax) * weights

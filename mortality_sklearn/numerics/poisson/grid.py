@@ -87,9 +87,9 @@ def by_knot(values: FloatArray, positions: FloatArray) -> FloatArray:
 def observed_cohorts(known: BoolArray, positions: FloatArray, min_cells: int | None) -> range:
     """The knots from the first to the last that has `min_cells` known cells.
 
-    `None` is 4, or half the cells of the best observed cohort if that is less.
+    `None` is 4, or a third of the cells of the best observed cohort if that is less.
     """
     cells = by_knot(known.astype(np.float64), positions)
-    needed = min(_USUAL_MIN_CELLS, cells.max() / 2) if min_cells is None else min_cells
+    needed = min(_USUAL_MIN_CELLS, cells.max() / 3) if min_cells is None else min_cells
     enough = np.flatnonzero(cells > needed - 1e-9)
     return range(enough[0], enough[-1] + 1) if len(enough) else range(0)

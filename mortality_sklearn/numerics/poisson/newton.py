@@ -24,6 +24,7 @@ class Solution:
     """Where the iterations ended. `n_parameters` counts those that the data identifies."""
 
     parameters: Parameters
+    deviance: float
     n_parameters: int
     n_iter: int
     converged: bool
@@ -72,7 +73,7 @@ def maximise(
     max_iter: int,
     tol: float,
 ) -> Solution:
-    """Iterate until a full step promises less than `tol` times the deviance."""
+    """Iterate until a full step promises less than `tol` times the deviance plus the cells."""
     at, log_rates, level = start, start.log_rates(model.positions), 0
     n_iter, converged, stuck = 0, False, False
     while n_iter < max_iter and not converged and not stuck:
@@ -80,7 +81,7 @@ def maximise(
         expected = exposure * exp_rates(log_rates)
         excess, slopes = deaths - expected, model.slopes(at)
         score, constraints = model.score(slopes, excess), model.constraints(at, expected)
-        negligible = tol * (cell_deviances(deaths, expected).sum() + 1)
+        negligible = tol * (cell_deviances(deaths, expected).sum() + deaths.size)
 
         system = _System(model.information(slopes, expected, excess), constraints)
         step = system.solve(score, _DAMPINGS[level])
@@ -109,7 +110,9 @@ def maximise(
 
     expected = exposure * exp_rates(log_rates)
     final = _System(model.information(model.slopes(at), expected), model.constraints(at, expected))
-    return Solution(at, final.rank(), n_iter, bool(converged))
+    return Solution(
+        at, cell_deviances(deaths, expected).sum(), final.rank(), n_iter, bool(converged)
+    )
 
 
 def _deviance_drop(deaths: FloatArray, expected: FloatArray, change: FloatArray) -> float:

@@ -30,14 +30,14 @@ class Structure:
         The age function of each period term; NaN for one that is estimated.
     b0x : ndarray of shape (n_ages,) or None
         That of the cohort term, if there is one; NaN if it is estimated.
-    cohort_trend : bool
-        False holds the linear trend of the cohort index at 0 even where that changes the fit.
+    held_degree : int
+        The cohort index has no trends up to this degree, even where that changes the fit.
     """
 
     static_age: bool
     bx: FloatArray
     b0x: FloatArray | None = None
-    cohort_trend: bool = True
+    held_degree: int = 0
 
     @property
     def free(self) -> BoolArray:
@@ -66,12 +66,14 @@ class Structure:
         """Rows that the cohort index is orthogonal to, given the `deaths` of each cohort."""
         births = np.linspace(-1, 1, len(deaths))
         rows = np.vander(births, min(n_trends, len(births))).T
-        if self.cohort_trend or n_trends > 1:
+        if self.held_degree < max(n_trends, 1):
             return rows
-        # This one restricts the fit. At full weight, a cohort with hardly any deaths would be the
-        # cheapest way to meet it, and would get an absurd effect.
+        # These restrict the fit. At full weight, a cohort with hardly any deaths would be the
+        # cheapest way to meet them, and would get an absurd effect.
         weights = np.minimum(deaths, np.median(deaths) / 100)
-        return np.vstack([rows, weights * (births - np.average(births, weights=weights))])
+        powers = np.vander(births, self.held_degree + 1, increasing=True)
+        polynomials = np.linalg.qr(np.sqrt(weights)[:, None] * powers).Q.T
+        return np.vstack([rows, np.sqrt(weights) * polynomials[max(n_trends, 1) :]])
 
     def _spans(self, surface: FloatArray) -> bool:
         rest = surface - surface.mean(axis=0) if self.static_age else surface

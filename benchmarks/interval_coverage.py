@@ -1,0 +1,123 @@
+"""Do a model's 95% intervals cover 93-97% of the futures of data simulated from that model?"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import mortality_sklearn as ms
+from benchmarks import known_models as known
+from mortality_sklearn.base import BaseForecaster
+from mortality_sklearn.numerics.arrays import FloatArray
+
+TARGET = (0.93, 0.97)
+EXPOSURE = 100_000.0
+SMALL_EXPOSURE = 2_000.0
+N_PATHS = 400
+
+# Underlying rates, observed rates, and the training panel.
+Sample = tuple[FloatArray, FloatArray, pd.DataFrame]
+Source = Callable[[known.World], Sample]
+Model = Callable[[known.World], known.Terms]
+
+
+def with_deaths(model: Model, world: known.World, exposure: float = EXPOSURE) -> Sample:
+    """Poisson deaths at the model's rates."""
+    rates = np.exp(model(world).log_rates())
+    deaths = world.rng.poisson(rates * exposure).astype(float)
+    return rates, deaths / exposure, known.count_panel(deaths[0, :, : world.n_years], exposure)
+
+
+def with_errors(model: Model, world: known.World) -> Sample:
+    """Normal errors of 2% on the model's log rates."""
+    log_rates = model(world).log_rates()
+    observed = np.exp(log_rates + world.noise(0.02, log_rates.shape[1]))
+    return np.exp(log_rates), observed, known.panel(observed[0, :, : world.n_years])
+
+
+def walks(world: known.World) -> Sample:
+    """A random walk is observed as it is."""
+    rates = np.exp(known.random_walks(world))
+    return rates, rates, known.panel(rates[0, :, : world.n_years])
+
+
+CASES: dict[str, Source] = {
+    "PoissonLeeCarter": partial(with_deaths, known.lee_carter),
+    "AgePeriodCohort": partial(with_deaths, known.age_period_cohort),
+    "RenshawHaberman": partial(with_deaths, known.renshaw_haberman),
+    "CairnsBlakeDowd": partial(with_deaths, known.cairns_blake_dowd),
+    "M7": partial(with_deaths, known.m7),
+    "Plat": partial(with_deaths, known.plat),
+    "LeeCarter": partial(with_errors, known.lee_carter),
+    "RandomWalkDrift": walks,
+    "HyndmanUllah": partial(with_deaths, known.hyndman_ullah),
+    "ProductRatio": partial(with_deaths, known.product_ratio),
+    "LiLee": partial(with_errors, known.li_lee),
+}
+
+
+def coverage(
+    model: BaseForecaster,
+    source: Source,
+    n_histories: int,
+    kind: str = "observed",
+    horizon: int = 20,
+    n_paths: int = N_PATHS,
+) -> FloatArray:
+    """The share of future cells inside the 95% interval, (history, step)."""
+    shares = []
+    for seed in range(n_histories):
+        world = known.World(np.random.default_rng(seed), horizon=horizon)
+        underlying, observed, training = source(world)
+        years = training.index[-1] + np.arange(1, horizon + 1)
+        model.fit(training)
+        bounds = model.predict_interval(years, kind=kind, n_paths=n_paths, random_state=seed)
+        lower, upper = (
+            b.to_numpy().reshape(horizon, -1, len(known.AGES)).swapaxes(0, 1) for b in bounds
+        )
+        actual = (observed if kind == "observed" else underlying)[:, :, world.n_years :]
+        shares.append(((lower <= actual) & (actual <= upper)).mean(axis=(0, 1, 3)))
+    return np.array(shares)
+
+
+def report(name: str, model: BaseForecaster, source: Source, n_histories: int) -> None:
+    """Print a row for the model."""
+    cells = []
+    for kind in "observed", "underlying":
+        shares = coverage(model, source, n_histories, kind)
+        mean, error = shares.mean(), shares.mean(axis=1).std(ddof=1) / np.sqrt(n_histories)
+        verdict = "met" if TARGET[0] <= mean <= TARGET[1] else "MISSED"
+        steps = f"{shares[:, 0].mean():7.1%}{shares[:, -1].mean():7.1%}"
+        cells.append(f"{mean:11.1%} ±{error:.1%} {verdict:6}{steps}")
+    print(f"{name:32}{''.join(cells)}", flush=True)
+
+
+def main() -> None:
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("--histories", type=int, default=200, help="simulated for each model")
+    options.add_argument("--models", nargs="+", choices=CASES, default=list(CASES))
+    arguments = options.parse_args()
+    print(
+        f"{'':32}"
+        + "".join(f"{kind:>17}{'h=1':>14}{'h=20':>7}" for kind in ("observed", "underlying"))
+    )
+    with threadpool_limits(1):
+        for name in arguments.models:
+            report(name, getattr(ms, name)(), CASES[name], arguments.histories)
+        if "RenshawHaberman" in arguments.models:
+            print("\nRenshawHaberman where cohorts have the linear trend that it rules out")
+            trending = partial(with_deaths, partial(known.renshaw_haberman, cohort_trend=True))
+            report("", ms.RenshawHaberman(), trending, arguments.histories)
+        if "PoissonLeeCarter" in arguments.models:
+            print(f"\nPoissonLeeCarter with an exposure of {SMALL_EXPOSURE:,.0f} a cell")
+            small = partial(with_deaths, known.lee_carter, exposure=SMALL_EXPOSURE)
+            for n in 0, 20:
+                model = ms.PoissonLeeCarter(n_bootstrap=n)
+                report(f"n_bootstrap={n}", model, small, arguments.histories)
+
+
+if __name__ == "__main__":
+    main()
