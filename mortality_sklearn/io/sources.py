@@ -15,7 +15,7 @@ from mortality_sklearn.exceptions import TooLargeError
 from mortality_sklearn.io.table import Origin, listed
 
 MAX_BYTES = 2 * 10**9
-MAX_CELLS = 200 * 10**6
+MAX_CELLS = 500 * 10**6
 MAX_EXPANSION = 200
 """How many times its size a compressed file may unpack to. Real tables stay under 50."""
 
@@ -62,7 +62,7 @@ def require_cells(n_cells: int, origin: Origin) -> None:
             f"{origin} is too large: it spans {n_cells:,} cells, and the limit is {MAX_CELLS:,}. "
             + _WAY_OUT
         )
-    require_memory(4 * n_cells, f"Reading {origin}", _WAY_OUT)
+    require_memory(8 * n_cells, f"Reading {origin}", _WAY_OUT)
 
 
 def _require_file(path: Path) -> None:

@@ -86,7 +86,13 @@ def _inspect_sheets(data: bytes, origin: Origin) -> None:
                 letters.update(columns)
                 last_row = max(last_row, *map(int, set(rows)))
         last = max(letters, key=lambda name: (len(name), name))
-        require_cells(last_row * sum((c - 64) * 26**at for at, c in enumerate(last[::-1])), origin)
+        n_cells = last_row * sum((c - 64) * 26**at for at, c in enumerate(last[::-1]))
+        if n_cells > max(10**7, len(xml)):
+            raise TooLargeError(
+                f"{origin} is too large: a sheet spans {n_cells:,} cells, as far as "
+                f"{last.decode()}{last_row}, and nearly all are empty. Delete the stray cells."
+            )
+        require_cells(n_cells, origin)
         found = _UNCALCULATED.search(xml) if b"<f>" in xml else None
         if found and b't="str"' not in found[0]:
             raise origin.error(

@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from mortality_sklearn.io.labels import is_calendar_year
 from mortality_sklearn.io.table import Table, each, listed
-from mortality_sklearn.io.vocabulary import words
+from mortality_sklearn.numerics.arrays import BoolArray
 
 _TSV_CORNER = re.compile(r"(.+,.+)\\(time|time_period)", re.IGNORECASE)
 _NO_DIMENSION = {"dataflow", "last update", "structure", "structure_id", "structure_name", "action"}
@@ -53,17 +54,9 @@ def rewrite(table: Table) -> Table:
         raise table.origin.error("this Eurostat table has no ages. Download one by age and sex.")
     about = " ".join([table.origin.file, *map(str, table.body.iloc[:1, :3].to_numpy().ravel())])
     measure = next((name for name, mark in _DATASETS.items() if mark.search(about.lower())), None)
-    keep = pd.Series(True, table.body.index).to_numpy(copy=True)
+    keep = np.ones(len(table.body), dtype=bool)
     if "indic_de" in dimensions:
-        indicators = each(dimensions.pop("indic_de"), words)
-        for measure, pattern in _INDICATORS.items():  # noqa: B007
-            if (keep := pd.Series(indicators).str.fullmatch(pattern.pattern).to_numpy(bool)).any():
-                break
-        else:
-            raise table.origin.error(
-                f"the indicators are {listed(indicators)}, without death rates (DEATHRATE) or "
-                "probabilities (PROBDEATH). Download one of those."
-            )
+        measure, keep = _indicator(table, dimensions.pop("indic_de"))
     dimensions.pop("freq", None)
     unit = _unit(table, dimensions.pop("unit", None))
     if "geo" in dimensions:
@@ -135,6 +128,18 @@ def _sdmx(table: Table) -> Parts:
         if name.upper() in ("OBS_FLAG", "OBS_STATUS")
     ]
     return dimensions, {"value": table.body[end]}, flags
+
+
+def _indicator(table: Table, cells: pd.Series) -> tuple[str, BoolArray]:
+    """The measure to read from a life table, and its rows."""
+    for measure, pattern in _INDICATORS.items():
+        rows = each(cells.map(str.lower), pattern.fullmatch).astype(bool)
+        if rows.any():
+            return measure, rows
+    raise table.origin.error(
+        f"the indicators are {listed(cells.unique())}, without death rates (DEATHRATE) or "
+        "probabilities (PROBDEATH). Download one of those."
+    )
 
 
 def _unit(table: Table, cells: pd.Series | None) -> float:
