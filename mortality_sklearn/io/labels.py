@@ -30,7 +30,7 @@ _OPEN = re.compile(
 )
 _UNDER = re.compile(r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es)?) ?(?:d')?(\d+)")
 _RANGE = re.compile(r"(\d+) ?(?:-|to|bis|a|\.\.) ?(<|under|unter|moins|menos)? ?(\d+)")
-_PERIOD = re.compile(r"(\d{4}) ?(?:-|/|to|bis|a|\.) ?(\d{4}|\d{2})")
+_PERIOD = re.compile(r"(\d{4}) ?(?:[-/._ ]|to|bis|a) ?(\d{4}|\d{2})")
 _DATE = re.compile(r"(\d{4})-\d\d-\d\d(?:[ t][\d:.]+)?|\d\d?[./]\d\d?[./](\d{4})")
 # A spreadsheet that is set to split on semicolons or tabs starts a new cell after each.
 _CELL_START = r"(^|[;\t\r\n])"
@@ -83,7 +83,7 @@ def period(label: str) -> tuple[int, int] | None:
     if found := _PERIOD.fullmatch(text):
         first = int(found[1])
         last = int(found[2]) if len(found[2]) == 4 else first + (int(found[2]) - first) % 100
-        if 0 <= last - first <= 25 and (len(found[2]) == 4 or "." not in text):
+        if 0 <= last - first <= 25 and (len(found[2]) == 4 or not set(text) & set(". ")):
             return first, last
     return None
 

@@ -1,8 +1,7 @@
 """Which columns name the population, and their labels."""
 
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from mortality_sklearn.io.columns import Columns
 from mortality_sklearn.io.labels import unescape
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Table, each, listed
-from mortality_sklearn.io.vocabulary import meaning, sex_of, words
+from mortality_sklearn.io.vocabulary import meaning, plain, sex_of, words
 from mortality_sklearn.numerics.arrays import IntArray
 
 
@@ -114,6 +113,7 @@ def _labels(table: Table, at: int, texts: np.ndarray, name: str) -> np.ndarray:
         )
     if name == "sex":
         return each(cells, _sex_reader(table, set(texts)))
+    _point_out_near_twins(table, name, pd.unique(texts))
     if table.separator:
         return each(cells, unescape)
     distinct = cells.unique()
@@ -123,7 +123,18 @@ def _labels(table: Table, at: int, texts: np.ndarray, name: str) -> np.ndarray:
     return texts
 
 
-def _sex_reader(table: Table, labels: set[str]) -> Any:
+def _point_out_near_twins(table: Table, name: str, labels: Iterable[str]) -> None:
+    seen: dict[str, str] = {}
+    for label in labels:
+        twin = seen.setdefault(plain(label).rstrip("."), label)
+        if twin != label:
+            table.origin.say(
+                f"{twin!r} and {label!r} were read as two labels of {name}. Spell them alike if "
+                "they are one."
+            )
+
+
+def _sex_reader(table: Table, labels: set[str]) -> Callable[[str], str]:
     meanings = {label: sex_of(label) for label in labels}
     if {"h", "m"} <= {label.lower() for label in labels}:  # hombres and mujeres
         meanings |= {label: "female" for label in labels if label.lower() == "m"}

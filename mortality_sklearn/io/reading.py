@@ -17,6 +17,7 @@ from mortality_sklearn.io.grid import Grid, read_grid
 from mortality_sklearn.io.joining import join
 from mortality_sklearn.io.matching import match
 from mortality_sklearn.io.options import Options, as_list, as_pairs
+from mortality_sklearn.io.rows import NO_ROWS
 from mortality_sklearn.io.sources import read_bytes, source_name
 from mortality_sklearn.io.table import Origin, Table, as_text
 from mortality_sklearn.io.text import read_text
@@ -144,6 +145,8 @@ def _tables(source: Any, origin: Origin) -> list[Table]:
 
 
 def _grid(table: Table) -> Grid:
+    if table.body.empty:
+        raise table.origin.error(NO_ROWS)
     grid = read_grid(as_ordinary(table))
     check_cells(grid)
     return settle_groups(whole_periods(grid))

@@ -11,6 +11,7 @@ from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Table, as_text, counted, each, listed
 from mortality_sklearn.io.vocabulary import is_total, is_unknown
 
+NO_ROWS = "there is a header, but no row of data. Export the table again."
 CUT_OFF = "The file seems to be cut off: download or export it again."
 _EXAMPLES = {"year": "a year, such as 1990 or 1990-1994", "age": "an age, such as 40, 1-4 or 85+"}
 _SPOILED = re.compile(
@@ -46,7 +47,7 @@ def data_rows(table: Table, columns: Columns) -> Table:
             _require_whole(table, [line])
             raise _bad_key(table, faulty[0], texts[columns.keys[faulty[0]]], line)
     if not keep.any():
-        raise table.origin.error("there is a header, but no row of data. Export the table again.")
+        raise table.origin.error(NO_ROWS)
     _require_whole(table, table.body.index[keep].intersection(table.ragged.index).tolist())
     if table.unterminated and keep[-1]:
         _require_whole_last_number(table.with_rows(keep), positions)
@@ -83,7 +84,7 @@ def _bad_key(table: Table, key: str, text: str, line: int) -> ValueError:
 def _require_whole(table: Table, lines: list[int]) -> None:
     for line in lines:
         if line in table.ragged.index:
-            n_fields, width = table.ragged[line], sum(map(bool, table.header))
+            n_fields, width = table.ragged[line], table.width
             advice = "Add what is missing; an empty field still needs its separator."
             if n_fields > width:
                 advice = f"Put quotes around any number or label that holds {table.separator!r}."
@@ -96,17 +97,23 @@ def _require_whole(table: Table, lines: list[int]) -> None:
 
 
 def _require_whole_last_number(table: Table, positions: list[int]) -> None:
-    """In a column of fixed decimals, a last number with fewer has lost its end."""
+    """A last number that is shorter than those above it, with no line end, may have lost digits."""
     at = max(at for at, heading in enumerate(table.header) if heading)
-    *earlier, last = map(as_text, table.body[at].iloc[-200:])
-    decimals = {_decimals(text) for text in earlier if is_number(text)}
-    if at not in positions or len(earlier) < 20 or len(decimals) != 1 or not is_number(last):
+    *above, last = map(as_text, table.body[at].iloc[-200:])
+    above = [text for text in above if is_number(text)]
+    if at not in positions or not above or not is_number(last):
         return
+    decimals = set(map(_decimals, above))
     # Three digits after a mark may be thousands, which smaller numbers lack.
-    if _decimals(last) < decimals.pop() != 3:
+    if len(above) >= 20 and len(decimals) == 1 and _decimals(last) < decimals.pop() != 3:
         raise table.origin.error(
             f"the last number, {last}, has fewer decimals than the others. {CUT_OFF}",
             table.body.index[-1],
+        )
+    if len(last) < min(map(len, above[-5:])):
+        table.origin.say(
+            f"the file stops without a line end, on a number shorter than those above it ({last}). "
+            "Check that it is not cut off."
         )
 
 

@@ -52,6 +52,8 @@ class Table:
         Between the fields of a text file; a space stands for any run of blanks.
     ragged : Series
         For each line of a text file with too few or too many fields, how many it has.
+    width : int
+        How many fields such a line should have.
     unterminated : bool
         Whether a text file stops without a line end.
     typed : bool
@@ -85,6 +87,7 @@ class Table:
     footer: str = ""
     separator: str = ""
     ragged: pd.Series = field(default_factory=lambda: pd.Series(dtype=int))
+    width: int = 0
     unterminated: bool = False
     typed: bool = False
     labels: dict[str, str] = field(default_factory=dict)

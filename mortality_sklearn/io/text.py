@@ -60,6 +60,7 @@ def read_text(data: bytes, origin: Origin) -> Table:
         table,
         separator=separator,
         ragged=n_fields[(n_fields < width) | surplus],
+        width=width,
         unterminated=not text.endswith("\n"),
     )
 

@@ -29,7 +29,7 @@ _KEYS = _meanings(
     "grupos edad, edad simple",
     sex="sex, sexes, gender, geschlecht, sexe, genre, sexo, genero",
     country="country, countries, country name, geo, land, staat, pays, pais",
-    level="state, region, county, province, district, area, location, race, ethnicity, "
+    level="pop name, state, region, county, province, district, area, location, race, ethnicity, "
     "bundesland, kanton, kreis, departement, provincia, estado, comunidad autonoma",
     age_limit="age limit",
     age_end="age to, age end, age upper, alter bis",

@@ -168,3 +168,8 @@ def test_importing_loads_no_heavy_library():
     heavy = "{'sklearn', 'scipy', 'openpyxl', 'python_calamine'}"
     code = f"import sys, mortality_sklearn.io; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_short_last_number_without_a_line_end_is_pointed_out(file):
+    assert "cut off" in read(file(tidy()[:-4]))[1]
+    assert not read(file(tidy()[:-1]))[1]

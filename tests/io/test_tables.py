@@ -313,3 +313,8 @@ def test_first_and_last_ages_in_two_columns_are_checked_as_groups(file):
     assert read(file(text))[0].attrs == {"age_limit": 10}
     with pytest.raises(ValueError, match="nothing covers 10-14"):
         read(file(text + "2000,15,,0.3\n"))
+
+
+def test_labels_that_differ_only_in_case_are_pointed_out(file):
+    _, notes = read(file("state,year,age,rate\nVT,2000,0,0.1\nvt,2001,0,0.1\n"))
+    assert "'VT' and 'vt' were read as two" in notes

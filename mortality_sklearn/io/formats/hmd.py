@@ -36,7 +36,11 @@ def matches(table: Table) -> bool:
     """Whether the columns are those of an HMD file, with or without its title."""
     names = {heading.lower() for heading in table.header} - {"", "popname", "sex", "cohort"}
     is_titled = bool(_TITLE.search(table.title)) and {"year", "age"} <= names
-    return is_titled or names in (_BY_SEX, _LIFE_TABLE)
+    return (
+        is_titled
+        or (table.column("popname") is not None and {"year", "age"} <= names)
+        or names in (_BY_SEX, _LIFE_TABLE)
+    )
 
 
 def rewrite(table: Table) -> Table:

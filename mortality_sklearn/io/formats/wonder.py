@@ -11,14 +11,16 @@ from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Table, counted, each, listed, unique_labels
 from mortality_sklearn.io.vocabulary import per_within
 
-_AGES = re.compile(r"(.*-year ages?|age)( groups?)?", re.IGNORECASE)
+_AGES = re.compile(r"(.*[- ]year ages?|age)( groups?)?", re.IGNORECASE)
 _RENAMED = {"gender": "sex", "residence state": "state", "residence county": "county"}
 
 
 def matches(table: Table) -> bool:
     """Whether there is a column of ages by WONDER's name, or with its code beside it."""
     names = [heading.lower() for heading in table.header]
-    return any(_AGES.fullmatch(name) and ("-" in name or f"{name} code" in names) for name in names)
+    return any(
+        _AGES.fullmatch(name) and ("year" in name or f"{name} code" in names) for name in names
+    )
 
 
 def rewrite(table: Table) -> Table:
