@@ -28,6 +28,8 @@ def check_options(options: Namespace) -> None:
     checks.integer(1, MAX_HORIZON).check("--horizon", options.horizon or 1)
     if options.n_jobs == 0:
         raise ValueError("--n-jobs must be a number of processes, or -1 for one on each core.")
+    if options.n_jobs and options.scheduler:
+        raise ValueError("--scheduler uses all of its cluster's workers. Leave out --n-jobs.")
     check_paths(options)
 
 

@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import pandas as pd
 from joblib import parallel_config
 
 from mortality_sklearn.cli.journal import Journal
@@ -13,7 +14,7 @@ _PATIENCE = 10
 
 
 @contextmanager
-def workers(options: Namespace, journal: Journal) -> Iterator[int | None]:
+def workers(options: Namespace, panel: pd.DataFrame, journal: Journal) -> Iterator[int | None]:
     """Within the block, joblib runs where the options say. Gives the `n_jobs` to ask for."""
     if options.scheduler is None:
         yield options.n_jobs
@@ -33,6 +34,10 @@ def workers(options: Namespace, journal: Journal) -> Iterator[int | None]:
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
             raise ValueError(f"The scheduler at {options.scheduler} has no workers.") from None
-        journal.progress(f"Running on {len(client.nthreads())} Dask worker(s)")
-        with parallel_config(backend="dask"):
-            yield options.n_jobs or -1
+        n_threads = sum(client.nthreads().values())
+        journal.progress(f"Running on a Dask cluster of {n_threads} thread(s)")
+        if n_threads == 1:
+            journal.note("The cluster has a single thread, so joblib runs the work here instead.")
+        # Every worker gets the panel, so that a search survives the loss of any one.
+        with parallel_config(backend="dask", scatter=[panel]):
+            yield -1

@@ -142,9 +142,9 @@ def test_a_backtest_ranks_as_the_library_scores(run, regions, counts, tmp_path):
 
 def test_a_backtest_on_a_dask_cluster_equals_the_serial_one(run, regions):
     distributed = pytest.importorskip("distributed")
-    command = "backtest", regions, "-m LeeCarter --windows 2 --paths 20"
+    command = "backtest", regions, "-m LeeCarter --grid adjust=none,dt --windows 2 --paths 20"
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
         spread = run(*command, f"--scheduler {cluster.scheduler_address}")
         with distributed.Client(cluster) as client:
             done = client.run(lambda dask_worker: dask_worker.state.executed_count)

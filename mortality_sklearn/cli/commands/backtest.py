@@ -36,7 +36,7 @@ def run(options: Namespace, journal: Journal) -> None:
     cv = plan_windows(data.panel, options.horizon, options.windows, options.spacing)
     estimators = candidates.estimators(data, first_training(data.panel, cv), journal)
 
-    with workers(options, journal) as n_jobs:
+    with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
         result = job.compare(estimators, cv)
         breakdown = _breakdown(result, options.by, options.metric, data.period)

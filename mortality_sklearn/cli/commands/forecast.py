@@ -33,7 +33,7 @@ def run(options: Namespace, journal: Journal) -> None:
     shortest = data.panel if cv is None else first_training(data.panel, cv)
     ((name, estimator),) = candidates.estimators(data, shortest, journal).items()
 
-    with workers(options, journal) as n_jobs:
+    with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
         horizon = job.horizon(options.horizon)
         fitted = job.fit(name, estimator)

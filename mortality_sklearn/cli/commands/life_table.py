@@ -73,7 +73,7 @@ def _forecast(
     candidates: Candidates, data: Data, options: Namespace, journal: Journal
 ) -> pd.DataFrame:
     ((name, estimator),) = candidates.estimators(data, data.panel, journal).items()
-    with workers(options, journal) as n_jobs:
+    with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
         horizon = job.horizon(options.horizon)
         mean = forecast(job.fit(name, estimator), horizon).mean
