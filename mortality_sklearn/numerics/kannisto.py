@@ -9,6 +9,7 @@ from mortality_sklearn.numerics.arrays import FloatArray, ratio
 _USUAL_SLOPE, _SLOPE_SPREAD = 0.11, 0.02
 _SLOPE_RANGE = (0.0, 0.3)
 _MAX_STEPS, _TOLERANCE = 50, 1e-9
+_STEEPEST_TURN, _TURNS = 0.18, 4
 _LAST_YEARS = 60
 
 
@@ -46,6 +47,20 @@ def stationary_population(rates: FloatArray) -> FloatArray:
 def remaining_years(curve: FloatArray, x: float) -> FloatArray:
     """Life expectancy at `x` under the curve, shape (...)."""
     return stationary_population(hazard(curve, x + np.arange(0.5, _LAST_YEARS))).sum(axis=-1)
+
+
+def steepen(curve: FloatArray, longest: FloatArray) -> FloatArray:
+    """Turn each curve about `x = 0` until life expectancy there is no more than `longest`."""
+    too_flat = remaining_years(curve, 0) > longest
+    part, wanted = curve[:, too_flat], longest[too_flat]
+    steepest = np.maximum(part[1], _STEEPEST_TURN)
+    for _ in range(_TURNS):
+        years = remaining_years(part, 0)
+        gradient = (years - remaining_years(part + np.array([[0], [1e-6]]), 0)) / 1e-6
+        part[1] = np.minimum(part[1] + ratio(years - wanted, gradient, 0.0), steepest)
+    turned = curve.copy()
+    turned[:, too_flat] = part
+    return turned
 
 
 def _maximise(

@@ -16,15 +16,16 @@ from mortality_sklearn.preprocessing.base import PanelTransformer
 
 _SPARSE_FROM, _SENESCENT_FROM, _YOUNGEST_END = 100, 80, 70
 _FIT_YEARS, _FIT_GROUPS = 10, 3
+_LARGE_OPEN_GROUP = 90
 
 
 class OldAgeExtender(PanelTransformer):
     """Replace the oldest ages by Kannisto's logistic curve, up to an open group at `max_age`.
 
     Each year of each population gets its own curve, by Poisson likelihood on the ages below
-    `from_age`; the slope of a noisy schedule is drawn towards 0.11. An open group's own rate is
-    not used, so panels that were cut and open-ended ones are extended alike. The new groups are
-    as wide as the last one that is kept.
+    `from_age`; the slope of a noisy schedule is drawn towards 0.11. If the panel has an open group
+    from age 90 or below, the curve is steepened as needed to give no longer a life than that
+    group's rate does. The new groups are as wide as the last one that is kept.
 
     In a count panel, the new exposures fall with the curve's survival, and add up to those that
     they replace or, after a cut, continue those below. Deaths are rate times exposure.
@@ -68,6 +69,9 @@ class OldAgeExtender(PanelTransformer):
         fitted = data.take_ages(first, stop)
         curve = _fit_curve(fitted, start_age)
         _report_failures(fitted, np.isnan(curve[0]))
+        if start_age == data.ages[-1] <= _LARGE_OPEN_GROUP and data.layout.age_limit is None:
+            # A bound only: in a growing population, or after an unmarked cut, 1 / m is too long.
+            curve = kannisto.steepen(curve, ratio(np.ones(()), data.rates[..., -1], np.inf))
 
         n_closed = self.max_age - start_age
         rates = kannisto.hazard(curve, np.arange(0.5, n_closed + 1))
@@ -133,7 +137,7 @@ def _fit_curve(data: Cube, origin: int) -> FloatArray:
         weights = widths * kannisto.stationary_population(np.minimum(rates, 1) * widths)
     # A single age stands at its middle, as in the HMD; a wide group's people are younger than that.
     centre = np.where(widths > 1, exposure_centre(rates, widths), 0.5)
-    return kannisto.fit_kannisto(data.rates, weights, centre + data.ages - origin)
+    return kannisto.fit_kannisto(data.rates, weights, np.add(centre, data.ages - origin))
 
 
 def _entrants(data: Cube, curve: FloatArray, origin: int) -> FloatArray:

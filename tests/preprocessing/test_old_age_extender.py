@@ -10,8 +10,7 @@ from mortality_sklearn import LeeCarter
 from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.panel import rates, select
-from mortality_sklearn.preprocessing import AgeGrouper
-from mortality_sklearn.preprocessing.old_age_extender import OldAgeExtender
+from mortality_sklearn.preprocessing import AgeGrouper, OldAgeExtender
 
 AGES = np.arange(60, 141)
 
@@ -42,6 +41,14 @@ def test_an_abridged_panel_is_extended_in_its_own_groups(law):
     abridged = AgeGrouper(breaks=np.arange(60, 111, 5)).fit_transform(law)
     extended = OldAgeExtender().fit_transform(select(abridged, ages=(60, 80)))
     pd.testing.assert_frame_equal(extended, abridged, rtol=0.02)
+
+
+def test_an_open_groups_rate_steepens_the_curve_but_never_flattens_it(law):
+    grouped = AgeGrouper(open_age=85).fit_transform(law)
+    grouped[85] *= [1.05, 1.05, 0.5]
+    e85 = life_expectancy(OldAgeExtender().fit_transform(grouped), 85)
+    assert_allclose(e85[:2], 1 / grouped[85][:2], atol=0.02)
+    assert e85[2002] == pytest.approx(life_expectancy(law, 85)[2002], abs=1e-3)
 
 
 def test_counts_keep_the_younger_ages_and_the_total_exposure(sweden):
