@@ -122,6 +122,8 @@ def plot_smooth(
         ax.fill_between(x, curve["lower"], curve["upper"], color=look["color"], alpha=0.18, lw=0)
         lines += ax.plot(x, curve["effect"], **look)
     if keys:
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, high + 0.4 * (high - low))  # room for the legend
         style.add_legend(ax, lines, [(*labels[:-1], f"age {labels[-1]}") for labels in curves])
     return style.finish(ax, covariate, "Effect on the log rate", name)
 
