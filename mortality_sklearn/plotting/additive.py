@@ -121,6 +121,9 @@ def plot_smooth(
         look, x = style.line_style(number), curve[covariate]
         ax.fill_between(x, curve["lower"], curve["upper"], color=look["color"], alpha=0.18, lw=0)
         lines += ax.plot(x, curve["effect"], **look)
+    # A term that has been shrunk away should look flat, not be magnified.
+    ax.update_datalim([(x.iloc[0], -0.01), (x.iloc[0], 0.01)])
+    ax.autoscale_view()
     if keys:
         low, high = ax.get_ylim()
         ax.set_ylim(low, high + 0.4 * (high - low))  # room for the legend
