@@ -12,6 +12,8 @@ from mortality_sklearn.numerics.poisson.newton import Solution, maximise
 from mortality_sklearn.numerics.poisson.structure import Parameters, Structure, identify
 from mortality_sklearn.numerics.poisson.top_up import pseudo_deaths, smooth_rates
 
+_PROPORTIONAL_ROUNDS = 20
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -93,8 +95,7 @@ def fit(problem: Problem, start: Parameters | None = None) -> Fit:
         return maximise(deaths, exposure, model, first, problem.max_iter, problem.tol)
 
     if start is None:
-        left_out = (problem.deaths * ~used)[rows], (problem.exposure * ~used)[rows]
-        guess = _first_guess(deaths + left_out[0], exposure + left_out[1], structure, positions)
+        guess = _first_guess(deaths, exposure, structure, positions)
         structure, solution = _in_stages(solve, structure, guess)
     else:
         solution = solve(structure, start)
@@ -129,7 +130,9 @@ def _in_stages(
     straight = replace(structure, held_degree=2)
     plain, curved = solve(straight, guess), solve(structure, guess)
     # The parabola lets `b` and `k` fit noise as well, so chance gains grow with their length.
-    clear_gain = (len(guess.ax) + len(guess.kt)) / 2
+    # A small parabola can do little harm, and needs less evidence.
+    shift = np.abs(guess.b0x).max() * np.ptp(curved.parameters.gc - plain.parameters.gc)
+    clear_gain = (len(guess.ax) + len(guess.kt)) * min(shift, 1) / 2
     if plain.converged and plain.deviance - curved.deviance < clear_gain:
         return straight, plain
     return structure, curved
@@ -139,10 +142,13 @@ def _first_guess(
     deaths: FloatArray, exposure: FloatArray, structure: Structure, positions: FloatArray
 ) -> Parameters:
     """Least squares on log rates, ages weighted by their deaths, without a cohort effect."""
-    totals = deaths.sum(axis=0) + 1e-6
-    typical = totals / (exposure.sum(axis=0) + 1e-6 * exposure.sum() / deaths.sum())
-    padding = np.maximum(1 - deaths, 0)
-    log_rates = np.log((deaths + padding) / (exposure + padding / typical))
+    totals, by_year = deaths.sum(axis=0) + 1e-9, np.ones(len(deaths))
+    for _ in range(_PROPORTIONAL_ROUNDS):
+        by_age = totals / (by_year @ exposure + 1e-9 * exposure.sum() / deaths.sum())
+        by_year = deaths.sum(axis=1) / (exposure @ by_age)
+    # Cells stay near the product of the two, or one outlier could set the free age function.
+    product = np.outer(by_year, by_age)
+    log_rates = np.log(product * np.clip((deaths + 1) / (exposure * product + 1), 0.4, 2.5))
     ax = log_rates.mean(axis=0) if structure.static_age else np.zeros_like(totals)
     weights, free = np.sqrt(totals), structure.free
     rest = (log_rates - ax) * weights
