@@ -11,8 +11,8 @@ from sklearn.model_selection import TimeSeriesSplit
 
 from benchmarks import studies
 from mortality_sklearn import LeeCarter, LiLee, RandomWalkDrift, RotatingLCLSTM
-from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.metrics import life_expectancy_mae, mase
 from mortality_sklearn.panel import rates, select
 from mortality_sklearn.preprocessing import AgeGrouper
 
@@ -60,10 +60,9 @@ def score(model: Any, counts: pd.DataFrame, targets: list[str], intervals: bool)
     for train, test in TimeSeriesSplit(n_splits=3, test_size=10).split(counts):
         fitted, years = clone(model).fit(counts.iloc[train]), counts.index[test]
         actual, predicted = observed.iloc[test], keep(fitted.predict(years))
-        scale = observed.iloc[train].diff().abs().mean()
         row = {
-            "mase": np.nanmean((predicted - actual).abs() / scale),
-            "e0 error": np.mean(np.abs(life_expectancy(predicted) - life_expectancy(actual))),
+            "mase": mase(observed, predicted),
+            "e0 error": life_expectancy_mae(actual, predicted),
         }
         if intervals:
             lower, upper = map(keep, fitted.predict_interval(years, n_paths=300))

@@ -57,6 +57,22 @@ def transitions(rates: FloatArray, ages: IntArray, ax: FloatArray) -> tuple[Floa
     return qx, lived
 
 
+def rates_from_probabilities(qx: FloatArray, bounds: IntArray, sex: str) -> FloatArray:
+    """The rates whose life table has `qx`, for closed groups between `bounds`.
+
+    `ax` depends a little on the rates, so the two are found in turn.
+    """
+    widths = np.diff(bounds)
+    rates = qx / (widths * (1 - qx / 2))
+    for _ in range(50):
+        with_open = np.concatenate([rates, np.ones_like(rates[..., :1])], axis=-1)
+        ax = years_before_death(with_open, bounds, sex)[..., :-1]
+        previous, rates = rates, np.where(qx == 1, rates, qx / (widths - (widths - ax) * qx))
+        if np.allclose(rates, previous, rtol=1e-13, atol=0, equal_nan=True):
+            break
+    return rates
+
+
 def accumulate_back(gains: FloatArray, qx: FloatArray) -> FloatArray:
     """`v[x] = gains[x] + (1 - qx[x]) v[x + 1]`: unlike `Tx / lx`, defined where nobody is left."""
     values, px = np.moveaxis(gains, -1, 0).copy(), np.moveaxis(1 - qx, -1, 0)
