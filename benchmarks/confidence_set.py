@@ -10,7 +10,7 @@ from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
 from mortality_sklearn.numerics.confidence_set import p_values
 
 DESIGNS = [(3, 1, 0.0), (13, 1, 0.0), (13, 1, 0.6), (13, 10, 0.0), (13, 10, 0.6), (40, 1, 0.0)]
-REPEATS = 1000
+REPEATS = 500
 
 
 def windows(n_windows: int, horizon: int) -> BoolArray:

@@ -71,7 +71,7 @@ def search_overhead(panel: pd.DataFrame, chosen: list[float]) -> None:
             "study": lambda: backtest(search(model, GRID, panel), panel, WINDOWS, progress=False),
             "fits": lambda: [boost(values[:, :n], Penalties(v, None), *settings) for n, v in fits],
         },
-        repeats=3,
+        repeats=5,
     )
     print(
         f"\nThe search takes {seconds['study']:.2f} s and its {len(fits)} numeric fits "

@@ -49,7 +49,12 @@ class Outcome:
     @cached_property
     def aligned(self) -> tuple[Cube, Cube]:
         """The observations and the forecast, cell for cell."""
-        return align(self.observed, self.forecast)
+        observed, forecast = self.observed, self.forecast
+        if np.array_equal(observed.years, forecast.years):  # as in a search, where time counts
+            observed = conform(observed, forecast.layout)
+            if len(observed.ages) == len(forecast.ages):
+                return observed, forecast
+        return align(self.observed, forecast)
 
     @cached_property
     def error(self) -> FloatArray:

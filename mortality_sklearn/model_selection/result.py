@@ -142,7 +142,7 @@ class BacktestResult:
         from mortality_sklearn.plotting import plot_backtest
 
         table = self.by(by, metric, cumulative=cumulative)
-        label = METRICS[metric].label + (", mean up to the horizon" if cumulative else "")
+        label = METRICS[metric].label + ("\nmean up to the horizon" if cumulative else "")
         return plot_backtest(table, ax=ax, ylabel=label)
 
     def to_frame(self) -> pd.DataFrame:

@@ -67,8 +67,8 @@ def fit(series: FloatArray, trending: BoolArray, differenced: BoolArray, arma: b
     means = np.stack([mean, np.where(integrated & ~trending, 0.0, mean)])
     x = np.concatenate([np.broadcast_to(first, means.shape), values - means], axis=-1)
     aic, ar, ma, shocks = _best_arma(x, np.reshape([1, 0], (2, *[1] * series.ndim)), arma)
-    drifts = aic[0] <= aic[1]
-    mean, ma, ar, x, shocks = (np.where(drifts, a, b) for a, b in (means, ma, ar, x, shocks))
+    drifts: BoolArray = aic[0] <= aic[1]
+    mean, ma, ar, x, shocks = (np.where(drifts, v[0], v[1]) for v in (means, ma, ar, x, shocks))
     return Arima(integrated, series[..., -1:], mean, ma, ar, x[..., :-3:-1], shocks)
 
 
