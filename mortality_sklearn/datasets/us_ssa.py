@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.layout import Layout
-from mortality_sklearn.numerics.life_table import years_before_death
+from mortality_sklearn.numerics.life_table import rates_from_probabilities
 
 
 def load_us_ssa() -> pd.DataFrame:
@@ -31,13 +31,7 @@ def load_us_ssa() -> pd.DataFrame:
     with files(__package__).joinpath("us_ssa_probabilities.csv").open() as file:
         table = pd.read_csv(file, index_col=["sex", "year"])
     sexes, ages = table.index.unique("sex"), table.columns.astype(np.int64).to_numpy()
-    rates = []
-    for sex in sexes:
-        m = q = table.loc[sex].to_numpy()
-        for _ in range(12):
-            a = years_before_death(m, ages, sex)
-            a[:, 1:] = 0.5
-            m = q / (1 - (1 - a) * q)
-        rates.append(m)
+    bounds = np.append(ages, ages[-1] + 1)
+    rates = [rates_from_probabilities(table.loc[sex].to_numpy(), bounds, sex) for sex in sexes]
     layout = Layout(pd.MultiIndex.from_arrays([sexes]), ages)
     return layout.panel(np.array(rates), table.index.unique("year").to_numpy())

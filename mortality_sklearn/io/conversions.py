@@ -6,10 +6,7 @@ import numpy as np
 
 from mortality_sklearn.io.grid import Grid
 from mortality_sklearn.io.labels import OPEN
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.numerics.life_table import SEXES, years_before_death
-
-_ROUNDS = 50
+from mortality_sklearn.numerics.life_table import SEXES, rates_from_probabilities
 
 
 def probabilities_as_rates(grid: Grid) -> Grid:
@@ -30,7 +27,9 @@ def probabilities_as_rates(grid: Grid) -> Grid:
     values = grid.values.copy()
     for sex in set(sexes):
         part = values[at, sexes == sex]
-        values[at, sexes == sex] = _rates(part, bounds, sex if sex in SEXES else "total")
+        values[at, sexes == sex] = rates_from_probabilities(
+            part, bounds, sex if sex in SEXES else "total"
+        )
     grid.origin.say(
         "the death probabilities (qx) were converted to central rates, m = q / (n - (n - a) q), "
         "with the a of a life table: one half at single ages above 0."
@@ -38,19 +37,6 @@ def probabilities_as_rates(grid: Grid) -> Grid:
     )
     measures = ["rate" if measure == "probability" else measure for measure in grid.measures]
     return replace(grid, measures=measures, values=values)
-
-
-def _rates(qx: FloatArray, bounds: IntArray, sex: str) -> FloatArray:
-    """`ax` depends a little on the rates, so the two are found in turn."""
-    widths = np.diff(bounds)
-    rates = qx / (widths * (1 - qx / 2))
-    for _ in range(_ROUNDS):
-        with_open = np.concatenate([rates, np.ones_like(rates[..., :1])], axis=-1)
-        ax = years_before_death(with_open, bounds, sex)[..., :-1]
-        previous, rates = rates, np.where(qx == 1, rates, qx / (widths - (widths - ax) * qx))
-        if np.allclose(rates, previous, rtol=1e-13, atol=0, equal_nan=True):
-            break
-    return rates
 
 
 def mid_year_population(grid: Grid, year_end: Grid | None) -> Grid:

@@ -105,7 +105,7 @@ class AutoMortality(BaseForecaster):
         )
         past: dict[str, Any] = assumed or {"long_term_improvement": "history"}
         return [
-            ("smooth", CredibilityMortality(**assumed)),
+            ("smooth", CredibilityMortality(shock_size=0.7, **assumed)),
             ("close", CredibilityMortality(shock_size=0.4, **assumed)),
             ("steady", CredibilityMortality(responsiveness=0.2, shock_size=0.4, **past)),
         ]

@@ -107,7 +107,7 @@ class EnsembleForecaster(BaseForecaster):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The parameters; with `deep`, also each member and its own."""
         params = super().get_params(deep=deep)
-        for name, member in self.estimators or () if deep and _are_named(self.estimators) else ():
+        for name, member in self._named() if deep else ():
             params[name] = member
             params |= {f"{name}__{key}": value for key, value in member.get_params().items()}
         return params
@@ -115,13 +115,15 @@ class EnsembleForecaster(BaseForecaster):
     def set_params(self, **params: Any) -> Self:
         """Set parameters, members by their names, or `name__parameter`."""
         self.estimators = params.pop("estimators", self.estimators)
-        if (
-            self.estimators
-            and _are_named(self.estimators)
-            and params.keys() & dict(self.estimators)
-        ):
-            self.estimators = [(name, params.pop(name, old)) for name, old in self.estimators]
+        if params.keys() & dict(self._named()):
+            self.estimators = [(name, params.pop(name, old)) for name, old in self._named()]
         return super().set_params(**params)
+
+    def _named(self) -> Sequence[tuple[str, Any]]:
+        """The members that were given. Bad ones are left for `fit` to refuse."""
+        return (
+            self.estimators if self.estimators is not None and _are_named(self.estimators) else ()
+        )
 
     def _fit(self, data: Cube) -> None:
         members = dict(self.estimators or _default_members())

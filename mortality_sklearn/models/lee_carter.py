@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
+from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit, read_sexes
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.numerics import random_walk
@@ -84,15 +85,11 @@ class LeeCarter(BaseForecaster):
     def _mismatch(self, data: Cube, bx: FloatArray) -> Callable[[FloatArray], FloatArray]:
         """A function of fitted rates that is 0 in each year that matches the data."""
         if self.adjust == "e0":
-            sexes = np.array(data.layout.labels("sex") or ["total"] * len(bx))
-            sexes = np.where(np.isin(sexes, ["female", "male"]), sexes, "total")
+            sexes = read_sexes(data.layout)
 
             def expectancy(rates: FloatArray) -> FloatArray:
-                result = np.empty(rates.shape[:2])
-                for sex in np.unique(sexes):
-                    rows = sexes == sex
-                    result[rows] = life_expectancy(rates[rows], data.ages, str(sex))[..., 0]
-                return result
+                closed, ages = end_at_limit(rates, data.layout)
+                return by_sex(lambda m, sex: life_expectancy(m, ages, sex)[..., 0], closed, sexes)
 
             target = expectancy(data.complete_rates)
             return lambda rates: expectancy(rates) - target

@@ -30,13 +30,14 @@ def mortality_index(rates: FloatArray, exposure: FloatArray, deaths: FloatArray)
 def find_shocks(index: FloatArray, years: IntArray) -> BoolArray:
     """The years in which `index` jumps far above the line through the years before.
 
-    A pandemic year needs less evidence, and brings the other pandemic years with it.
+    A pandemic year needs less evidence, and brings the other pandemic years with it. The year
+    after a shock is always kept: it shows how much of the shock has lasted.
     """
     shock = np.zeros(len(years), dtype=bool)
     pandemic = np.isin(years, PANDEMIC_YEARS)
     for start in range(len(years)):
         before = np.flatnonzero(~shock[:start] & ~np.isnan(index[:start]))
-        if shock[start] or len(before) < _FEWEST_BASELINE_YEARS:
+        if shock[max(start - 1, 0) : start + 1].any() or len(before) < _FEWEST_BASELINE_YEARS:
             continue
         changes = np.diff(index[before[-_TREND_YEARS:]])
         usual = 1.4826 * np.median(np.abs(changes - np.median(changes)))
@@ -55,9 +56,10 @@ def find_shocks(index: FloatArray, years: IntArray) -> BoolArray:
         threshold = max(_ANY_YEAR[0], _ANY_YEAR[1] * usual)
         if len(before) >= _BASELINE_YEARS and excess[0] > threshold:
             length = np.logical_and.accumulate(excess > threshold / 2).sum()
-            if length > _LONGEST_SHOCK:
-                continue
-            shock[start : start + length] = True
+            if pandemic[start]:
+                shock[start:] = pandemic[start:]
+            elif length <= _LONGEST_SHOCK:
+                shock[start : start + length] = True
     return shock
 
 

@@ -34,10 +34,11 @@ class Role:
     first_age_effect: float = 0.05
     trend_persistence: float = 0.938
     level_persistence: float = 1.0
+    long_term_doubt: float = 0.005  # a judgement: short histories cannot estimate it
 
 
 ALONE = Role()
-AMONG_PEERS = Role(0.61, 0.85, 0.61, 0.87, 0.01, 0.927, 0.997)
+AMONG_PEERS = Role(0.61, 0.85, 0.61, 0.87, 0.01, 0.927, 0.997, 0.0)
 """For a population's departure from the aggregate of its peers."""
 
 
@@ -52,6 +53,7 @@ class Dynamics:
     shock: FloatArray
     first_state: FloatArray
     level_persistence: float
+    long_term_doubt: FloatArray  # the standard deviation of the long-term improvement
     # Variances of the effects that are not smooth in age.
     first_age_effect: float
     age_step: float
@@ -121,11 +123,12 @@ def make_dynamics(
             trend / (1 - role.trend_persistence**2),
         ),
         level_persistence=role.level_persistence,
+        long_term_doubt=role.long_term_doubt * long_term_shape(knots),
         first_age_effect=role.first_age_effect**2,
         age_step=(role.detail * 0.0032) ** 2 * step,
         new_cohort=(role.detail * 0.018) ** 2 * has_cohort,
         cohort_step=(role.detail * 0.0038) ** 2 * step,
-        cell=(role.detail * 0.0053) ** 2 / step,
+        cell=(role.detail * shock_size * 0.0053) ** 2 / step,
     )
 
 

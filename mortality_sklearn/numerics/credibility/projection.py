@@ -14,7 +14,7 @@ from mortality_sklearn.numerics.credibility.dynamics import (
 from mortality_sklearn.numerics.credibility.filtering import Estimate
 
 _OWN_TREND_PERSISTENCE = 0.959  # of the difference between the sexes' trends
-_AGE_EFFECT_PERSISTENCE = 0.98
+_AGE_EFFECT_PERSISTENCE = 0.95
 
 
 def project(
@@ -64,10 +64,12 @@ def departures(
     innovation, shock = model.roots
     state = normal(2 * size) @ symmetric_root(estimate.covariance[population])
     detail = normal(n_ages)
+    long_term = normal(1) * model.long_term_doubt
     smooth = np.empty((len(state), horizon, size))
     for ahead in range(horizon):
         for _ in range(step):
             state = state @ model.transition.T + normal(2 * size) @ innovation
+            state[:, :size] += long_term
         smooth[:, ahead] = state[:, :size] + normal(size) @ shock
     steps = np.arange(1, horizon + 1)[:, None]
     growth = model.age_step + model.cohort_step * (model.new_cohort > 0)

@@ -1,0 +1,76 @@
+"""Fit, forecast and intervals for 310 and 3,100 simulated counties: time and peak memory."""
+
+import argparse
+import resource
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from mortality_sklearn import AutoMortality, BoostedLeeCarter, forecast
+from mortality_sklearn.datasets import make_mortality
+from mortality_sklearn.exceptions import DataWarning
+
+_MAP_WIDTH = 31
+
+
+def borders(n_counties: int) -> list[tuple[str, str]]:
+    """A honeycomb: like real counties, most have six neighbours."""
+    return [
+        (f"p{county}", f"p{county + step}")
+        for county in range(n_counties)
+        for step in (1, _MAP_WIDTH, _MAP_WIDTH + 1)
+        if county + step < n_counties
+    ]
+
+
+def job(name: str, n_counties: int, horizon: int, n_paths: int) -> dict[str, float]:
+    """Seconds of each step, and the peak memory of the whole process."""
+    warnings.simplefilter("ignore", DataWarning)
+    counts = make_mortality(50, 86, n_counties, exposure=1500, random_state=0)
+    penalties = {"lambda_age": 0.05, "lambda_region": 0.004, "neighbours": borders(n_counties)}
+    model = AutoMortality() if name == "AutoMortality" else BoostedLeeCarter(**penalties)
+    with threadpool_limits(1):
+        start = time.process_time()
+        outlook = forecast(model.fit(counts), horizon, n_paths=n_paths)
+        middle = time.process_time()
+        lower, upper = outlook.interval()
+        end = time.process_time()
+    if not np.all((lower <= outlook.mean) & (outlook.mean <= upper) & np.isfinite(upper)):
+        raise RuntimeError(f"{name} gave intervals that do not hold its forecast.")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    return {
+        "fit s": middle - start,
+        "intervals s": end - middle,
+        "all s": end - start,
+        "GB": peak / 1e9,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--counties", type=int, default=3100)
+    parser.add_argument("--horizon", type=int, default=10)
+    parser.add_argument("--n-paths", type=int, default=1000)
+    options = parser.parse_args()
+    for name in "BoostedLeeCarter", "AutoMortality":
+        rows = {}
+        for size in options.counties // 10, options.counties:
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                rows[size] = fresh.submit(
+                    job, name, size, options.horizon, options.n_paths
+                ).result()
+        table = pd.DataFrame(rows).T
+        table.loc["ratio"] = table.iloc[1] / table.iloc[0]
+        print(name, table.round(2), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

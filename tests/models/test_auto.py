@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.model_selection import TimeSeriesSplit
+
+from benchmarks import studies
+from mortality_sklearn import AutoMortality, RandomWalkDrift
+from mortality_sklearn.actuarial import life_expectancy
+from mortality_sklearn.datasets import make_mortality
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.model_selection import RollingOriginSplit, backtest
+from mortality_sklearn.panel import rates, select
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*zero deaths")
+
+
+def simulated(first_year, shock=(), size=1.0):
+    counts = make_mortality(
+        32, range(60, 80), volatility=0.005, first_year=first_year, random_state=0
+    )
+    counts.loc[list(shock), "deaths"] = size * counts.loc[list(shock), "deaths"].to_numpy()
+    return counts
+
+
+def test_us_national_study_meets_its_targets(us_national):
+    result = backtest(AutoMortality(), us_national, RollingOriginSplit(13, 10), level=0.95)
+    assert (result.by("horizon", cumulative=True).loc[[1, 10]].squeeze() <= [0.56, 1.47]).all()
+    winkler = 100 * result.by("horizon", "winkler", cumulative=True).loc[[1, 10]].squeeze()
+    assert (winkler <= [0.16, 0.43]).all()
+
+
+def test_it_beats_the_random_walk_on_rates_alone(shared):
+    panel = rates(studies.hmd(shared / "data", ["ISL", "POL", "SWE"]))
+    models = {"auto": AutoMortality(), "walk": RandomWalkDrift()}
+    mase = backtest(models, panel, TimeSeriesSplit(2, test_size=10)).summary()["mase"]
+    assert mase["auto"] < 0.85 * mase["walk"]
+
+
+@pytest.mark.parametrize(
+    ("first_year", "shock", "size"),
+    [(1990, [2020, 2021], 1.07), (1980, [2011], 1.25), (1980, [2001, 2002], 1.25)],
+)
+def test_a_shock_is_set_aside_aloud_and_not_carried_forward(first_year, shock, size):
+    ahead = [first_year + 41]
+    with pytest.warns(DataWarning, match=f"set aside {shock[0]}"):
+        model = AutoMortality().fit(simulated(first_year, shock, size))
+    assert model.shock_years_ == shock
+    assert f"temporary: {shock[0]}" in model.summary()
+    calm = AutoMortality().fit(simulated(first_year))
+    assert calm.shock_years_ == []
+    assert_allclose(model.predict(ahead), calm.predict(ahead), rtol=0.05)
+
+
+def test_a_lasting_rise_is_no_shock_and_shocks_can_be_kept():
+    assert AutoMortality().fit(simulated(1980, range(2006, 2012), 1.25)).shock_years_ == []
+    shocked = simulated(1990, [2020, 2021], 1.2)
+    kept, aside = (AutoMortality(shock_years=y).fit(shocked) for y in (None, [2020, 2021]))
+    assert (kept.predict([2022]) > 1.1 * aside.predict([2022])).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside")
+@pytest.mark.parametrize("country", ["BGR", "ISL", "USA"])
+def test_fifty_years_on_schedules_rise_smoothly_and_the_sexes_keep_their_order(shared, country):
+    counts = studies.hmd_counts(shared / "data", [country])
+    counts = select(counts, country=country, sex=["female", "male"])
+    forecast = np.log(AutoMortality().fit(counts).predict(counts.index[-1] + np.array([1, 50])))
+    near, far = (row.unstack("sex") for _, row in forecast.iterrows())
+    assert (far.loc[40:].diff().dropna() > 0).all(axis=None)
+    assert far.loc[30:100].diff().diff().abs().max(axis=None) < 0.05
+    gap_near, gap_far = ((table["male"] - table["female"]).loc[20:90] for table in (near, far))
+    assert (gap_far > 0).all()
+    assert (gap_far < gap_near + 0.25).all()
+
+
+def test_fifty_years_on_the_states_have_not_drifted_apart(us_states):
+    some = select(us_states, state=["AK", "CA", "DC", "MN", "MS", "NY", "VT", "WV"])
+    e0 = life_expectancy(AutoMortality().fit(some).predict([2020, 2069]), sex="male")
+    assert e0.loc[2069].std() < 1.25 * e0.loc[2020].std()
+    assert e0.loc[2069].corr(e0.loc[2020]) > 0.8
