@@ -91,7 +91,7 @@ def draw(tables: dict[str, pd.DataFrame], path: Path) -> None:
     axes = figure.subplots(1, len(tables), squeeze=False)[0]
     for ax, (name, table) in zip(axes, tables.items(), strict=True):
         plot_backtest(table, ax=ax, ylabel="MASE up to the horizon (lower is better)")
-        ax.set_title(name, loc="left")
+        ax.set_title(name)
         legend = ax.get_legend()
         if legend is not None:
             legend.remove()

@@ -34,7 +34,11 @@ def main() -> None:
     splits = list(TimeSeriesSplit(2, test_size=1, gap=1).split(panel))[-1:]
     results = {name: backtest(models, panel, splits) for name, models in TREATMENTS.items()}
     metrics = ["mase", "life_expectancy_mae"]
-    print(pd.concat({n: r.summary()[metrics] for n, r in results.items()}, axis=1).round(3))
+    print(
+        pd.concat({n: r.summary()[metrics] for n, r in results.items()}, axis=1)
+        .round(3)
+        .to_string()
+    )
     print("\nAutoMortality's error of life expectancy, by country")
     errors = {n: r.by("country", metrics[1])["AutoMortality"] for n, r in results.items()}
     print(pd.DataFrame(errors).T.round(2).to_string())

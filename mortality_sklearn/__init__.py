@@ -38,7 +38,34 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    pass
+    from mortality_sklearn.base import BaseForecaster as BaseForecaster
+    from mortality_sklearn.forecasting import Forecast as Forecast
+    from mortality_sklearn.forecasting import forecast as forecast
+    from mortality_sklearn.models.additive_mixed import (
+        AdditiveMixedMortality as AdditiveMixedMortality,
+    )
+    from mortality_sklearn.models.age_period_cohort import AgePeriodCohort as AgePeriodCohort
+    from mortality_sklearn.models.auto import AutoMortality as AutoMortality
+    from mortality_sklearn.models.boosted_lee_carter import BoostedLeeCarter as BoostedLeeCarter
+    from mortality_sklearn.models.cairns_blake_dowd import CairnsBlakeDowd as CairnsBlakeDowd
+    from mortality_sklearn.models.calibrated import CalibratedForecaster as CalibratedForecaster
+    from mortality_sklearn.models.credibility import CredibilityMortality as CredibilityMortality
+    from mortality_sklearn.models.ensemble import EnsembleForecaster as EnsembleForecaster
+    from mortality_sklearn.models.generalized_apc import (
+        GeneralizedAgePeriodCohort as GeneralizedAgePeriodCohort,
+    )
+    from mortality_sklearn.models.hyndman_ullah import HyndmanUllah as HyndmanUllah
+    from mortality_sklearn.models.lee_carter import LeeCarter as LeeCarter
+    from mortality_sklearn.models.li_lee import LiLee as LiLee
+    from mortality_sklearn.models.lightgbm_mortality import LightGBMMortality as LightGBMMortality
+    from mortality_sklearn.models.linear_mixed import LinearMixedMortality as LinearMixedMortality
+    from mortality_sklearn.models.m7 import M7 as M7
+    from mortality_sklearn.models.plat import Plat as Plat
+    from mortality_sklearn.models.poisson_lee_carter import PoissonLeeCarter as PoissonLeeCarter
+    from mortality_sklearn.models.product_ratio import ProductRatio as ProductRatio
+    from mortality_sklearn.models.random_walk_drift import RandomWalkDrift as RandomWalkDrift
+    from mortality_sklearn.models.renshaw_haberman import RenshawHaberman as RenshawHaberman
+    from mortality_sklearn.models.rotating_lc_lstm import RotatingLCLSTM as RotatingLCLSTM
 
 
 def __getattr__(name: str) -> Any:

@@ -160,12 +160,11 @@ class Forecast:
         """
         from mortality_sklearn.plotting import plot_fan
 
-        def one(panel: pd.DataFrame) -> pd.DataFrame:
-            return select(panel, **chosen)
-
-        candidates = select(self.mean, **population).columns
-        first = candidates[0] if candidates.nlevels > 1 else ()
-        chosen = dict(zip(candidates.names[:-1], first, strict=False)) | population
+        wanted = select(
+            self.mean, **{level: [label] for level, label in population.items()}
+        ).columns
+        first = {level: [wanted.get_level_values(level)[0]] for level in wanted.names[:-1]}
+        one = partial(select, **first)
         bands = {level: tuple(map(one, self.interval(level, kind=kind))) for level in levels}
         return plot_fan(one(self.mean), bands, history=one(self.history), ages=ages, ax=ax)
 

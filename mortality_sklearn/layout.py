@@ -1,5 +1,6 @@
 """The labels of a panel, and how its columns map to a (population, age) grid."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -185,6 +186,10 @@ class Layout:
         return frame
 
 
+_RECENT: deque[tuple[pd.Index, tuple, tuple[Layout, IntArray]]] = deque(maxlen=4)
+_LARGEST_KEPT = 50_000
+
+
 def whole_numbers(labels: Any, what: str) -> IntArray:
     """`labels` as integers; the error names the first label that is not one."""
     values = np.asarray(labels)
@@ -202,8 +207,20 @@ def whole_numbers(labels: Any, what: str) -> IntArray:
 def read_columns(columns: pd.Index, age_limit: int | None) -> tuple[Layout, IntArray]:
     """The layout of a panel, and each cell's column number: (measure, population, age).
 
-    A rate panel has one measure; a count panel has deaths, then exposure.
+    A rate panel has one measure; a count panel has deaths, then exposure. A search slices the
+    same panel thousands of times, so the last few answers are kept.
     """
+    key = (tuple(columns.names), age_limit)
+    for seen, seen_key, answer in tuple(_RECENT):
+        if seen.is_(columns) and seen_key == key:
+            return answer
+    answer = _parse_columns(columns, age_limit)
+    if len(columns) <= _LARGEST_KEPT:
+        _RECENT.appendleft((columns, key, answer))
+    return answer
+
+
+def _parse_columns(columns: pd.Index, age_limit: int | None) -> tuple[Layout, IntArray]:
     index = columns if isinstance(columns, pd.MultiIndex) else pd.MultiIndex.from_arrays([columns])
     names = list(index.names)
     if names[-1] not in ("age", None) or "measure" in names[1:]:

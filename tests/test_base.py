@@ -77,7 +77,7 @@ def test_a_failed_fit_leaves_no_older_fit_in_use(counts):
 
 
 def test_a_bad_parameter_gives_its_value_and_what_is_allowed(counts):
-    with pytest.raises(ValueError, match="adjust of LeeCarter must be one of 'none'.*got 'x'"):
+    with pytest.raises(ValueError, match=r"adjust of LeeCarter must be one of 'none'.*got 'x'"):
         LeeCarter(adjust="x").fit(counts)
 
 

@@ -66,6 +66,6 @@ def test_an_annuity_gets_an_interval_around_its_value(outlook):
 
 
 def test_plot_shows_the_chosen_population(outlook):
-    assert "female" in outlook.plot().get_title("left")
-    assert "female" not in outlook.plot(sex="male", ages=[65]).get_title("left")
+    assert "female" in outlook.plot().get_title()
+    assert "female" not in outlook.plot(sex="male", ages=[65]).get_title()
     plt.close("all")

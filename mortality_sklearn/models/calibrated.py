@@ -30,7 +30,7 @@ class CalibratedForecaster(BaseForecaster):
     horizon, age and population. Forecasts and the correlations of paths do not change. Observed
     rates get Poisson noise; a rate panel's exposures are inferred from how rough it is.
 
-    Beyond `horizon`, a widening is kept and a narrowing fades, as nothing has tested it.
+    Years beyond `horizon` get the factor of the last tested year.
 
     Parameters
     ----------
@@ -120,12 +120,13 @@ class CalibratedForecaster(BaseForecaster):
         # The spread is measured on the paths, so a request for a few still draws enough.
         inner = draw.part(0, n_paths=max(draw.n_paths, _PATHS_PER_WINDOW), noise=False)
         paths = _log(self.estimator_._simulate(inner))
-        variance, lacking = calibration.path_variance(paths)
+        _, lacking = calibration.path_variance(paths)
         paths = paths[: draw.n_paths] - central
         if lacking.any():
             shape = (draw.n_paths, len(central), 1, central.shape[-1])
             paths += np.sqrt(lacking) * draw.own.standard_normal(shape)
-        paths *= calibration.extend_scale(self._scale[draw.populations], variance + lacking)
+        tested = np.minimum(np.arange(draw.horizon), self._scale.shape[1] - 1)
+        paths *= self._scale[draw.populations][:, tested]
         rates = exp_rates(paths + central)
         if not draw.noise:
             return rates

@@ -80,7 +80,7 @@ def boost(
             raise DivergenceError(stage + 1)
         if stage and (loss if len(rates) == 1 else abs(loss - previous)) < tol:
             break
-        previous, lowest = loss, min(lowest, misfit)
+        previous, lowest = loss, min(lowest, float(misfit))
     ax, bx, kt = (np.array(part) for part in zip(*factors, strict=True))
     return Stages(ax, bx, kt, np.array(gammas))
 

@@ -72,21 +72,6 @@ def log_variance_factors(
     return (values[0] + values[1])[0], values[2] + values[3]
 
 
-def extend_scale(scale: FloatArray, variance: FloatArray) -> FloatArray:
-    """`scale` (population, tested step, age) for all the steps of `variance`.
-
-    After the last tested step a widening is kept. A narrowing is not: from there on the variance
-    grows by as much as the model's own.
-    """
-    n_tested = scale.shape[1]
-    if variance.shape[1] <= n_tested:
-        return scale[:, : variance.shape[1]]
-    last = scale[:, -1:]
-    tested_share = np.minimum(variance[:, n_tested - 1, None] / variance[:, n_tested:], 1)
-    fading = np.sqrt(1 - (1 - np.minimum(last, 1) ** 2) * tested_share)
-    return np.concatenate([scale, np.maximum(last, fading)], axis=1)
-
-
 def _kernel(points: FloatArray) -> FloatArray:
     weights = np.exp(-0.5 * np.subtract.outer(points, points) ** 2)
     return weights / weights.sum(axis=1, keepdims=True)
