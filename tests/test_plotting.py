@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from sklearn.pipeline import make_pipeline
 
-from mortality_sklearn import BoostedLeeCarter, LeeCarter, plotting
+from mortality_sklearn import BoostedLeeCarter, CairnsBlakeDowd, LeeCarter, plotting
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.panel import combine, rates, select
 from mortality_sklearn.preprocessing import AgeGrouper
@@ -118,6 +118,13 @@ def test_parameters_of_a_pipeline_are_drawn_for_the_selected_population(regions,
     np.testing.assert_allclose(line.get_ydata(), pipeline[-1].kt_[AWKWARD[1]])
     with pytest.raises(ValueError, match="Did you mean '_north'"):
         plotting.plot_parameters(pipeline, region="north")
+
+
+def test_each_term_of_a_model_has_its_own_chart_and_constants_have_none(ax):
+    model = CairnsBlakeDowd().fit(make_mortality(10, range(60, 70), 2, random_state=0))
+    axes = plotting.plot_parameters(model, ax=ax)
+    assert [one.get_title() for one in axes] == ["bx2", "kt1", "kt2"]
+    np.testing.assert_allclose(axes[2].lines[1].get_ydata(), model.kt_[2, "p1"])
 
 
 def test_a_model_without_parameters_by_age_or_year_says_so(counts):

@@ -86,7 +86,10 @@ class Candidates:
                 and "lambda_region" not in self._grids[name]
             ):
                 journal.note(f"{name} uses neighbours only with --param lambda_region=... above 0.")
-        years = shock_years(self._options, data, journal)
+        is_open = any(getattr(m, "shock_years", "auto") == "auto" for m in self.models.values())
+        if self._options.shock_years and not is_open:
+            raise ValueError("Give either --shock-years or the parameter shock_years, not both.")
+        years = shock_years(self._options, data, journal) if is_open else []
         return {
             name: self._tuned(_pipeline(model, data, years), name, data, shortest)
             for name, model in self.models.items()

@@ -48,7 +48,7 @@ def warn_of_pandemic_tests(data: Data, cv: RollingOriginSplit, journal: Journal)
 def warn_of_pandemic(fitted: Any, journal: Journal) -> None:
     """Say so if a forecast starts from a pandemic year, and nothing has dealt with it."""
     model = final_forecaster(fitted)
-    is_treated = hasattr(model, "shock_years") or any(
+    is_treated = getattr(model, "shock_years_", None) or any(
         isinstance(step, ShockRemover) for step in steps_of(fitted)
     )
     if model.data_.step == 1 and model.years_[-1] in PANDEMIC_YEARS and not is_treated:

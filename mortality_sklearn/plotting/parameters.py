@@ -18,8 +18,8 @@ _AXES = ("age", "year", "cohort")
 
 
 def fitted_parameters(estimator: Any) -> dict[str, pd.DataFrame]:
-    """The fitted attributes that have a number for each age, year or cohort, by name."""
-    found = {}
+    """The fitted attributes that vary by age, year or cohort, by name."""
+    found: dict[str, pd.DataFrame] = {}
     for name, value in vars(final_forecaster(estimator)).items():
         is_public = name.endswith("_") and not name.startswith("_")
         if not is_public or not isinstance(value, pd.Series | pd.DataFrame):
@@ -27,9 +27,18 @@ def fitted_parameters(estimator: Any) -> dict[str, pd.DataFrame]:
         *outer, axis = value.index.names
         if axis in _AXES:
             table = pd.DataFrame(value.unstack(outer) if outer else value).select_dtypes("number")
-            if not table.empty and "age" not in table.columns.names:  # that would be a panel
-                found[name.removesuffix("_")] = table
-    return found
+            if "age" not in table.columns.names:  # that would be a panel
+                found |= _by_term(name.removesuffix("_"), table)
+    return {name: table for name, table in found.items() if (table.max() > table.min()).any()}
+
+
+def _by_term(name: str, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The terms of a model differ in scale, so each has a table of its own, such as `kt2`."""
+    if "term" not in table.columns.names:
+        return {name: table}
+    terms = table.columns.get_level_values("term")
+    table = table.droplevel("term", axis=1) if table.columns.nlevels > 1 else table
+    return {f"{name}{term}": table.loc[:, terms == term] for term in terms.unique()}
 
 
 def plot_parameters(estimator: Any, *, ax: Any = None, **select: Any) -> np.ndarray:

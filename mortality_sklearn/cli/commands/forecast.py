@@ -35,8 +35,8 @@ def run(options: Namespace, journal: Journal) -> None:
 
     with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
-        horizon = job.horizon(options.horizon)
         fitted = job.fit(name, estimator)
+        horizon = job.horizon(options.horizon)
         summary = job.summarise(fitted, horizon, kind=options.kind, ages=options.age)
         tables = summary.tables(_MAX_PRINTED)
         compared, result = {name: estimator}, None

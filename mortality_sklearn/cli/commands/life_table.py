@@ -75,8 +75,7 @@ def _forecast(
     ((name, estimator),) = candidates.estimators(data, data.panel, journal).items()
     with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
-        horizon = job.horizon(options.horizon)
-        mean = forecast(job.fit(name, estimator), horizon).mean
+        mean = forecast(job.fit(name, estimator), job.horizon(options.horizon)).mean
     journal.note(f"The years from {mean.index[0]} are the central forecast of {name}.")
     return mean
 
