@@ -9,32 +9,18 @@ from importlib.util import find_spec
 from math import nan
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import studies
 from benchmarks.austria_czechia import rms, split
-from benchmarks.timing import median_seconds, peak_megabytes
+from benchmarks.timing import Row, median_seconds, peak_megabytes
 from mortality_sklearn import AdditiveMixedMortality
 from mortality_sklearn.panel import rates, select, to_tidy
 
 JOB = "Additive mixed, Austria-Czechia"
 PEERS = ("pyGAM", "mgcv")
-
-
-class Row(NamedTuple):
-    """One comparison. A peer that was skipped has NaN for its figures, and the reason in `note`."""
-
-    job: str
-    peer: str
-    ours_seconds: float
-    peer_seconds: float
-    ratio: float
-    peak_mb: float
-    peer_peak_mb: float
-    note: str
 
 
 def rows(data: Path, peers: Sequence[str] = PEERS) -> list[Row]:
@@ -46,7 +32,7 @@ def rows(data: Path, peers: Sequence[str] = PEERS) -> list[Row]:
     runs = {"pyGAM": partial(_pygam, model, train, test), "mgcv": partial(_bam, model, train)}
     results = {peer: runs[peer]() for peer in peers}
     return [
-        Row(JOB, peer, ours, seconds, seconds / ours, peak, megabytes, note)
+        Row(JOB, peer, ours, seconds, seconds / ours, peak, note, megabytes)
         for peer, (seconds, megabytes, note) in results.items()
     ]
 

@@ -3,9 +3,27 @@
 import time
 import tracemalloc
 from collections.abc import Callable, Mapping
+from math import nan
 from statistics import median
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
+
+
+class Row(NamedTuple):
+    """One job against one peer. `ratio` is how many times as fast we are.
+
+    A peer that was skipped has NaN for its figures, and the reason in `note`.
+    """
+
+    job: str
+    peer: str
+    ours_seconds: float
+    peer_seconds: float
+    ratio: float
+    peak_mb: float
+    note: str = ""
+    peer_peak_mb: float = nan
 
 
 def median_seconds(jobs: Mapping[str, Callable[[], object]], repeats: int = 5) -> dict[str, float]:

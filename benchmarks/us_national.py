@@ -1,5 +1,7 @@
 """The US national study of Li, Li and Panagiotelis (2025): MASE, intervals and search overhead."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -58,25 +60,25 @@ def index_only_winkler(panel: pd.DataFrame) -> pd.Series:
     return pd.Series(np.mean(scores, axis=0), HORIZONS)
 
 
-def search_overhead(panel: pd.DataFrame, chosen: list[float]) -> None:
-    """Print the time of the nested search over that of its fits on bare arrays."""
+def search_overhead(panel: pd.DataFrame) -> float:
+    """The time of the study with its nested search, over that of its fits on bare arrays."""
     model, values = BoostedLeeCarter(floor=None), rates(panel).to_numpy()[None].copy()
-    fits = []
+    study = partial(
+        backtest, {"search": search(model, GRID, panel)}, panel, WINDOWS, progress=False
+    )
+    chosen, fits = study().best_params["lambda_age"], []
     for (train, _), best in zip(WINDOWS.split(panel), chosen, strict=True):
         fits += [(len(train) - back, value) for back in (3, 2, 1) for value in GRID["lambda_age"]]
         fits.append((len(train), best))
     settings = (model.learning_rate, model.max_iter, model.tol)
     seconds = median_seconds(
         {
-            "study": lambda: backtest(search(model, GRID, panel), panel, WINDOWS, progress=False),
+            "study": study,
             "fits": lambda: [boost(values[:, :n], Penalties(v, None), *settings) for n, v in fits],
         },
         repeats=5,
     )
-    print(
-        f"\nThe search takes {seconds['study']:.2f} s and its {len(fits)} numeric fits "
-        f"{seconds['fits']:.2f} s: a ratio of {seconds['study'] / seconds['fits']:.2f}."
-    )
+    return seconds["study"] / seconds["fits"]
 
 
 def main() -> None:
@@ -117,7 +119,6 @@ def main() -> None:
     for horizon in 1, 10:
         included = result.model_confidence_set(horizon=horizon).round(3).to_string()
         print(f"\n90% model confidence set, MASE up to horizon {horizon}\n{included}")
-    search_overhead(panel, chosen)
 
 
 if __name__ == "__main__":

@@ -98,7 +98,7 @@ class Cube:
 
     @cached_property
     def _implied_counts(self) -> "Cube":
-        exposure = np.broadcast_to(implied_exposure(self.rates), self.rates.shape)
+        exposure = np.broadcast_to(implied_exposure(self.rates, self.ages), self.rates.shape)
         return Cube(self.layout, self.years, self.rates, self.rates * exposure, exposure)
 
     def counts(self) -> tuple[FloatArray, FloatArray]:

@@ -164,7 +164,10 @@ class Forecast:
             self.mean, **{level: [label] for level, label in population.items()}
         ).columns
         first = {level: [wanted.get_level_values(level)[0]] for level in wanted.names[:-1]}
-        one = partial(select, **first)
+
+        def one(panel: pd.DataFrame) -> pd.DataFrame:
+            return select(panel, **first)
+
         bands = {level: tuple(map(one, self.interval(level, kind=kind))) for level in levels}
         return plot_fan(one(self.mean), bands, history=one(self.history), ages=ages, ax=ax)
 

@@ -1,4 +1,4 @@
-"""Install everything, then run ruff, mypy, the layer check and the tests, and build the reference."""
+"""Install everything, run ruff, mypy and the layer check, build the reference, run the tests."""
 
 import argparse
 import tomllib

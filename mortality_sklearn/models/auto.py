@@ -20,6 +20,7 @@ from mortality_sklearn.simulation import Draw
 from mortality_sklearn.timeline import YEARS, listed_years
 
 _BACKTEST_POPULATIONS = 60
+_YEARS_FOR_OWN_TREND = 20  # a shorter history must not set the trend of decades
 
 
 class AutoMortality(BaseForecaster):
@@ -36,7 +37,7 @@ class AutoMortality(BaseForecaster):
         them, and any jump of over 10% that lasts at most three years; it warns when it does.
     long_term_improvement : float or "auto", default="auto"
         The yearly fall of the log rate at age 65 that trends fade into. With `"auto"`, two
-        members assume 1.4% and the third takes it from the training years.
+        members assume 1.4% and the third takes it from the training years, if there are 20.
     n_jobs : int, optional
         Workers for the backtests.
 
@@ -90,7 +91,8 @@ class AutoMortality(BaseForecaster):
         for name, member in self._members():
             error = self.backtest_errors_[name]
             tested = "not backtested" if np.isnan(error) else f"backtest MASE {error:.3f}"
-            lines.append(f"  {name}: weight {self.weights_[name]:.0%}, {tested}, {member!r}")
+            settings = " ".join(repr(member).split())
+            lines.append(f"  {name}: weight {self.weights_[name]:.0%}, {tested}, {settings}")
         lines.append(f"Long-term improvement at age {at}: {long_term:.2%} a year")
         lines.append(
             f"Calibration scales the spread by {scale.iloc[0]:.2f} at step 1 and by "
@@ -103,7 +105,9 @@ class AutoMortality(BaseForecaster):
         assumed: dict[str, Any] = (
             {"long_term_improvement": self.long_term_improvement} if given else {}
         )
-        past: dict[str, Any] = assumed or {"long_term_improvement": "history"}
+        n_years = (len(self.years_) - len(self.shock_years_)) * self.data_.step
+        own = not given and n_years >= _YEARS_FOR_OWN_TREND
+        past: dict[str, Any] = {"long_term_improvement": "history"} if own else assumed
         return [
             ("smooth", CredibilityMortality(shock_size=0.7, **assumed)),
             ("close", CredibilityMortality(shock_size=0.4, **assumed)),
@@ -114,8 +118,12 @@ class AutoMortality(BaseForecaster):
         shock = self._find_shocks(data)
         self.shock_years_ = data.years[shock].tolist()
         data = data.without_years(shock)
-        if (data.rates > 0).any(axis=2).sum(axis=1).min() < 2 and shock.any():
-            raise ValueError(f"Too few years are left without {self.shock_years_}.")
+        empty = ~(data.rates > 0).any(axis=(1, 2))
+        if empty.any():
+            raise ValueError(
+                f"Outside {self.shock_years_} there are no deaths for "
+                f"{data.layout.describe(int(empty.argmax()))}. Pass shock_years=None."
+            )
         options: dict[str, Any] = {"max_populations": _BACKTEST_POPULATIONS, "n_jobs": self.n_jobs}
         ensemble = EnsembleForecaster(self._members(), **options).fit(data)
         self.weights_, self.backtest_errors_ = ensemble.weights_, ensemble.backtest_errors_
@@ -133,6 +141,13 @@ class AutoMortality(BaseForecaster):
         deaths, exposure = recent.counts()
         rates = data.complete_rates[:, -len(recent.years) :]
         found = shocks.find_shocks(shocks.mortality_index(rates, exposure, deaths), recent.years)
+        if recent.years[0] in shocks.PANDEMIC_YEARS:
+            warnings.warn(
+                f"The data starts in {recent.years[0]}, so AutoMortality cannot tell the pandemic "
+                "from the trend. Add earlier years, or name shock_years.",
+                DataWarning,
+                stacklevel=4,
+            )
         if found.any():
             warnings.warn(
                 f"AutoMortality set aside {', '.join(map(str, recent.years[found]))} as a "

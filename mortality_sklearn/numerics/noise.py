@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.gaps import interpolate
 
 _RECENT_YEARS = 25
+_DYING_OUT_FROM = 85
 _MOST_DEATHS = 1e6  # implied for one cell: graduated rates are not rough at all
 
 # Beyond this many expected deaths the noise is below a millionth, and the sampler may overflow.
@@ -26,11 +27,12 @@ def poisson_rates(rates: FloatArray, exposure: FloatArray, rng: np.random.Genera
     return np.where(noisy, rng.poisson(np.where(noisy, expected, 0.0)) / exposure, rates)
 
 
-def implied_exposure(rates: FloatArray) -> FloatArray:
+def implied_exposure(rates: FloatArray, ages: IntArray) -> FloatArray:
     """The exposure at which Poisson noise is as rough as the recent `rates`, (..., 1, n_ages).
 
     A yearly relative change has the variance `2 / deaths`. Its second difference over age drops
-    what neighbouring ages share, and has six times that.
+    what neighbouring ages share, and has six times that. The oldest rates are often graduated
+    or extended, and then look precise, so from age 85 exposure must fall as people die.
     """
     with_data = np.flatnonzero(~np.isnan(rates).all(axis=(*range(rates.ndim - 2), -1)))
     recent = rates[..., with_data[-_RECENT_YEARS:], :]
@@ -45,9 +47,13 @@ def implied_exposure(rates: FloatArray) -> FloatArray:
         np.where(mean > 0, mean * np.maximum(variance, 1 / _MOST_DEATHS), np.nan)
     )
     log_exposure = np.nan_to_num(interpolate(log_exposure, -1), nan=np.log(_MOST_DEATHS))
-    ages = np.arange(rates.shape[-1])
-    neighbours = np.clip(ages[:, None] + np.arange(-3, 4), 0, ages[-1])
-    return np.exp(np.median(log_exposure[..., neighbours], axis=-1))
+    neighbours = np.clip(np.arange(len(ages))[:, None] + np.arange(-3, 4), 0, len(ages) - 1)
+    log_exposure = np.median(log_exposure[..., neighbours], axis=-1)
+    old = slice(np.searchsorted(ages, _DYING_OUT_FROM), None)
+    hazard = np.minimum(np.nan_to_num(mean), 1) * np.diff(ages, append=ages[-1])
+    lost = (np.cumsum(hazard, axis=-1) - hazard)[..., old]
+    log_exposure[..., old] = np.minimum.accumulate(log_exposure[..., old] + lost, axis=-1) - lost
+    return np.exp(log_exposure)
 
 
 def _known_mean(values: FloatArray) -> FloatArray:

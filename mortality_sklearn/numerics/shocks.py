@@ -7,7 +7,7 @@ from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, r
 PANDEMIC_YEARS = (2020, 2021, 2022)
 _LONGEST_SHOCK = 3  # years; anything that lasts longer is a change of level
 _BASELINE_YEARS = 10
-_FEWEST_BASELINE_YEARS = 3
+_FEWEST_FOR_A_TREND = 5
 _TREND_YEARS = 30
 # What an excess must pass: a size on the log scale, and a number of usual yearly changes.
 _ANY_YEAR = (0.10, 5.0)
@@ -37,12 +37,9 @@ def find_shocks(index: FloatArray, years: IntArray) -> BoolArray:
     pandemic = np.isin(years, PANDEMIC_YEARS)
     for start in range(len(years)):
         before = np.flatnonzero(~shock[:start] & ~np.isnan(index[:start]))
-        if shock[max(start - 1, 0) : start + 1].any() or len(before) < _FEWEST_BASELINE_YEARS:
+        if shock[max(start - 1, 0) : start + 1].any() or not len(before):
             continue
-        changes = np.diff(index[before[-_TREND_YEARS:]])
-        usual = 1.4826 * np.median(np.abs(changes - np.median(changes)))
-        recent = before[-_BASELINE_YEARS:]
-        slope = np.polyfit(years[recent], index[recent], 1)[0]
+        slope, usual = _course(index[before], years[before])
         anchor = before[-2:]
         excess = (
             index[start:] - index[anchor].mean() - slope * (years[start:] - years[anchor].mean())
@@ -61,6 +58,15 @@ def find_shocks(index: FloatArray, years: IntArray) -> BoolArray:
             elif length <= _LONGEST_SHOCK:
                 shock[start : start + length] = True
     return shock
+
+
+def _course(index: FloatArray, years: IntArray) -> tuple[float, float]:
+    """The recent slope, and the usual size of a change; both 0 if there are too few years."""
+    if len(years) < _FEWEST_FOR_A_TREND:
+        return 0.0, 0.0
+    changes = np.diff(index[-_TREND_YEARS:])
+    slope = np.polyfit(years[-_BASELINE_YEARS:], index[-_BASELINE_YEARS:], 1)[0]
+    return slope, 1.4826 * float(np.median(np.abs(changes - np.median(changes))))
 
 
 def bridge(

@@ -8,8 +8,10 @@ from mortality_sklearn import AutoMortality, RandomWalkDrift
 from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.io import read_panel
 from mortality_sklearn.model_selection import RollingOriginSplit, backtest
 from mortality_sklearn.panel import rates, select
+from mortality_sklearn.preprocessing import OldAgeExtender
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zero deaths")
 
@@ -49,6 +51,21 @@ def test_a_shock_is_set_aside_aloud_and_not_carried_forward(first_year, shock, s
     calm = AutoMortality().fit(simulated(first_year))
     assert calm.shock_years_ == []
     assert_allclose(model.predict(ahead), calm.predict(ahead), rtol=0.05)
+
+
+def test_a_pandemic_after_two_ordinary_years_is_no_trend():
+    short = simulated(1990, [2020, 2021], 1.2).loc[2018:]
+    with pytest.warns(DataWarning) as caught:
+        forecast = AutoMortality().fit(short).predict([2030])
+    assert "set aside 2020, 2021" in str(caught[0].message)
+    assert (forecast.loc[2030] < rates(short).loc[2019]).all()
+
+
+def test_extended_old_ages_do_not_hide_the_pandemic(shared):
+    with pytest.warns(DataWarning):
+        women = read_panel(next((shared / "formats" / "wide").iterdir()), measure="probability")
+        model = AutoMortality().fit(OldAgeExtender().fit_transform(women.loc[1970:]))
+    assert model.shock_years_ == [2020, 2021, 2022]
 
 
 def test_a_lasting_rise_is_no_shock_and_shocks_can_be_kept():

@@ -7,7 +7,6 @@ from mortality_sklearn import CredibilityMortality, LeeCarter
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.numerics.coherence import keep_apart, keep_rising
-from mortality_sklearn.numerics.noise import implied_exposure
 from mortality_sklearn.panel import rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -61,9 +60,8 @@ def test_a_cohorts_excess_ages_with_it():
 @pytest.mark.parametrize("exposure", [2e3, 1e6])
 def test_exposure_is_inferred_from_the_roughness_of_rates(exposure):
     panel = rates(make_mortality(exposure=exposure, volatility=0.03, random_state=0))
-    assert np.median(implied_exposure(Cube.from_panel(panel).rates)) == pytest.approx(
-        exposure, rel=0.2
-    )
+    implied = Cube.from_panel(panel).with_counts.exposure
+    assert np.median(implied) == pytest.approx(exposure, rel=0.2)
 
 
 def test_paths_are_correlated_over_ages_years_and_populations():
