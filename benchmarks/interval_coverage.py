@@ -1,6 +1,7 @@
 """Do a model's 95% intervals cover 93-97% of the futures of data simulated from that model?"""
 
 import argparse
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -11,6 +12,7 @@ from threadpoolctl import threadpool_limits
 import mortality_sklearn as ms
 from benchmarks import known_models as known
 from mortality_sklearn.base import BaseForecaster
+from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.numerics.arrays import FloatArray
 
 TARGET = (0.93, 0.97)
@@ -57,6 +59,15 @@ CASES: dict[str, Source] = {
     "ProductRatio": partial(with_deaths, known.product_ratio),
     "LiLee": partial(with_errors, known.li_lee),
 }
+_SMALL = partial(with_deaths, known.lee_carter, exposure=SMALL_EXPOSURE)
+_TRENDING = partial(with_deaths, partial(known.renshaw_haberman, cohort_trend=True))
+VARIANTS: list[tuple[str, BaseForecaster, Source]] = [
+    ("small", ms.PoissonLeeCarter(), _SMALL),
+    ("small, bootstrap", ms.PoissonLeeCarter(n_bootstrap=20), _SMALL),
+    ("trending cohorts", ms.RenshawHaberman(), _TRENDING),
+    ("rwdrift", ms.HyndmanUllah(score_model="rwdrift"), CASES["HyndmanUllah"]),
+    ("rwdrift", ms.ProductRatio(score_model="rwdrift"), CASES["ProductRatio"]),
+]
 
 
 def coverage(
@@ -92,7 +103,7 @@ def report(name: str, model: BaseForecaster, source: Source, n_histories: int) -
         verdict = "met" if TARGET[0] <= mean <= TARGET[1] else "MISSED"
         steps = f"{shares[:, 0].mean():7.1%}{shares[:, -1].mean():7.1%}"
         cells.append(f"{mean:11.1%} ±{error:.1%} {verdict:6}{steps}")
-    print(f"{name:32}{''.join(cells)}", flush=True)
+    print(f"{name:36}{''.join(cells)}", flush=True)
 
 
 def main() -> None:
@@ -101,22 +112,16 @@ def main() -> None:
     options.add_argument("--models", nargs="+", choices=CASES, default=list(CASES))
     arguments = options.parse_args()
     print(
-        f"{'':32}"
+        f"{'':36}"
         + "".join(f"{kind:>17}{'h=1':>14}{'h=20':>7}" for kind in ("observed", "underlying"))
     )
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=DataWarning):
         for name in arguments.models:
             report(name, getattr(ms, name)(), CASES[name], arguments.histories)
-        if "RenshawHaberman" in arguments.models:
-            print("\nRenshawHaberman where cohorts have the linear trend that it rules out")
-            trending = partial(with_deaths, partial(known.renshaw_haberman, cohort_trend=True))
-            report("", ms.RenshawHaberman(), trending, arguments.histories)
-        if "PoissonLeeCarter" in arguments.models:
-            print(f"\nPoissonLeeCarter with an exposure of {SMALL_EXPOSURE:,.0f} a cell")
-            small = partial(with_deaths, known.lee_carter, exposure=SMALL_EXPOSURE)
-            for n in 0, 20:
-                model = ms.PoissonLeeCarter(n_bootstrap=n)
-                report(f"n_bootstrap={n}", model, small, arguments.histories)
+        print("\nOther settings and other data")
+        for label, model, source in VARIANTS:
+            if type(model).__name__ in arguments.models:
+                report(f"{type(model).__name__}, {label}", model, source, arguments.histories)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ import pandas as pd
 from benchmarks import studies
 from benchmarks.timing import median_seconds, peak_megabytes
 from mortality_sklearn import PoissonLeeCarter, RenshawHaberman
+from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models.poisson_base import PoissonForecaster
 from mortality_sklearn.panel import select, to_tidy
 
@@ -102,7 +103,8 @@ def rows(data: Path = studies.DEFAULT_DATA, repeats: int = 3) -> list[Row]:
     ) -> Row:
         panel, job = select(women, ages=ages), f"{type(model).__name__}, ages {ages[0]}-{ages[1]}"
         ours = partial(model.fit, panel)
-        seconds, peak = median_seconds({job: ours}, 3 * repeats)[job], peak_megabytes(ours)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # six zeros
+            seconds, peak = median_seconds({job: ours}, 3 * repeats)[job], peak_megabytes(ours)
         if peer in missing:
             return Row(job, peer, seconds, np.nan, np.nan, peak, f"skipped, {missing[peer]}")
         theirs = fit(panel, model.residuals().notna(), repeats)

@@ -1,4 +1,4 @@
-"""A small version of `benchmarks.interval_coverage`."""
+"""A small version of `benchmarks.interval_coverage`, for the first three forecast years."""
 
 import pytest
 

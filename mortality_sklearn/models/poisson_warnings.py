@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.poisson.plausibility import runs_away
 
 OLD_AGES_START = 40
@@ -57,8 +57,8 @@ def of_runaway(name: str, data: Cube, log_rates: FloatArray) -> None:
         place = Cube(data.layout, data.years[-1] + ahead, changes).locate(cells)
         warnings.warn(
             f"{name} forecasts an implausible change of rates, first for {place}: "
-            f"{np.exp(changes[cells][0]):.2g} times the rate of {data.years[-1]}. Fit more years "
-            "or fewer ages, or choose a simpler model.",
+            f"{exp_rates(changes[cells])[0]:.2g} times the rate of {data.years[-1]}. Fit more "
+            "years or fewer ages, or choose a simpler model.",
             DataWarning,
             stacklevel=5,
         )
