@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import studies
-from benchmarks.timing import median_seconds, peak_megabytes
+from benchmarks.timing import Row, median_seconds, peak_megabytes
 from mortality_sklearn import PoissonLeeCarter, RenshawHaberman
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models.poisson_base import PoissonForecaster
@@ -32,18 +32,6 @@ seconds <- replicate(%d, system.time(fit <<- gnm(
     family = quasipoisson, data = cells, verbose = FALSE))[["user.self"]])
 cat(sprintf("%%.10f", c(median(seconds), deviance(fit), fit$converged)))
 """
-
-
-class Row(NamedTuple):
-    """One job against one peer. `ratio` is how many times as fast we are."""
-
-    job: str
-    peer: str
-    ours_seconds: float
-    peer_seconds: float
-    ratio: float
-    peak_megabytes: float
-    note: str
 
 
 class PeerFit(NamedTuple):

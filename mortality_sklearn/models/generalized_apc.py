@@ -31,7 +31,8 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
     cohort_term : age function, optional
         `b0[x]`. Without it there is no cohort term.
     static_age : bool, default=True
-        Whether there is an `a[x]`.
+        Whether there is an `a[x]`. An open age group that lies clearly above the curve of the
+        ages below it gets one in any case.
     cohort_trend : bool, default=True
         False keeps `g` free of a linear trend even where that changes the fit, which steadies a
         model that has free age functions: see `RenshawHaberman`.
@@ -80,7 +81,8 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
     Model M6, which is Cairns-Blake-Dowd with a cohort effect:
 
     >>> from mortality_sklearn.datasets import make_mortality
-    >>> counts = make_mortality(n_years=30, ages=range(60, 90), random_state=0)
+    >>> from mortality_sklearn.panel import select
+    >>> counts = select(make_mortality(n_years=30, random_state=0), ages=(60, 89))
     >>> m6 = GeneralizedAgePeriodCohort(
     ...     period_terms=["constant", "linear"], cohort_term="constant", static_age=False)
     >>> m6.fit(counts).n_parameters_  # 2 x 30 years + 53 cohorts - 2 constraints

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar
 
@@ -182,16 +183,13 @@ class PoissonForecaster(BaseForecaster):
                 f"Too few years: {type(self).__name__} needs at least {needed} with data, but "
                 f"{name} has {n_years}. Add years, or leave it out with select."
             )
-        cohorts = self._cohorts(self._structure, grid, exposure, name)
+        structure = self._structure
+        if not structure.static_age and self.data_.layout.age_limit is None:
+            stands_out = plausibility.last_group_stands_out(deaths, exposure, grid.ages)
+            structure = replace(structure, open_level=stands_out)
+        cohorts = self._cohorts(structure, grid, exposure, name)
         return Problem(
-            self._structure,
-            grid,
-            deaths,
-            exposure,
-            cohorts,
-            self.min_deaths,
-            self.max_iter,
-            self.tol,
+            structure, grid, deaths, exposure, cohorts, self.min_deaths, self.max_iter, self.tol
         )
 
     def _projection(self, problem: Problem, solution: Solution) -> Projection:

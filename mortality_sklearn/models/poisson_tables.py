@@ -52,7 +52,7 @@ def labelled(data: Cube, structure: Structure, projections: list[Projection]) ->
         return parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, keys=terms)
 
     period = (
-        layout.by_age(ax) if structure.static_age else None,
+        layout.by_age(ax) if structure.static_age or ax.any() else None,
         by_term([layout.by_age(bx[:, term - 1]) for term in terms]),
         by_term([layout.by_year(kt[..., term - 1], data.years) for term in terms]),
         layout.by_population(drift[:, 0]) if len(terms) == 1 else layout.table(drift, terms),
@@ -98,7 +98,7 @@ def _estimates(
     """The labels and values of each estimated parameter."""
     values, n_terms = projection.estimates, len(structure.bx)
     found: dict[str, tuple[Any, FloatArray]] = {}
-    if structure.static_age:
+    if structure.static_age or values.ax.any():
         found["ax"] = data.ages, values.ax
     for term in range(n_terms):
         number = term + 1 if n_terms > 1 else ""

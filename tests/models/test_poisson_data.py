@@ -140,6 +140,14 @@ def test_renshaw_haberman_invents_no_cohort_parabola_where_the_trend_is_a_line()
         assert_allclose(forecast, gompertz([2040], range(60, 80)), rtol=0.15)
 
 
+@pytest.mark.parametrize("member", [CairnsBlakeDowd, M7])
+def test_an_open_group_above_the_curve_gets_its_own_level(member):
+    years, middles = range(1990, 2050), [*range(60, 85), 91]
+    model = member().fit(counts_of(years[:30], range(60, 86), middles))
+    assert_allclose(model.predict(years), gompertz(years, middles), rtol=1e-5)
+    assert_allclose(model.ax_, [0] * 25 + [6 * 0.085], atol=1e-6)
+
+
 def test_pseudo_deaths_are_announced_even_without_gaps():
     with pytest.warns(DataWarning, match="too few deaths"):
         PoissonLeeCarter().fit(counts_of(range(2000, 2010), range(60, 70), exposure=100))

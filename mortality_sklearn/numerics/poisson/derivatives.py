@@ -20,7 +20,10 @@ class Derivatives:
     def __init__(self, structure: Structure, positions: FloatArray, trends: FloatArray) -> None:
         self.structure, self.positions, self.size = structure, positions, 0
         n_years, n_ages = positions.shape
-        self.ax = self._number(int(structure.static_age), n_ages)
+        self.levelled = (np.arange(n_ages) == n_ages - 1) | structure.static_age
+        self.ax = self._number(
+            int(structure.static_age or structure.open_level), int(self.levelled.sum())
+        )
         self.bx = self._number(int(structure.free.sum()), n_ages)
         self.b0x = self._number(int(structure.free_cohort), n_ages)
         self.kt = self._number(len(structure.bx), n_years)
@@ -50,7 +53,7 @@ class Derivatives:
 
     def slopes(self, at: Parameters) -> FloatArray:
         """The derivative of each cell's predictor in each slot, (n_slots, n_years, n_ages)."""
-        slopes = [np.ones(()) for _ in self.ax]
+        slopes = [1.0 * self.levelled for _ in self.ax]
         slopes += [index[:, None] for index in at.kt.T[self.structure.free]]
         slopes += [at_cells(at.gc, self.positions) for _ in self.b0x]
         slopes += [*at.bx, *(at.b0x * share for _, share in self.shares)]
@@ -100,7 +103,7 @@ class Derivatives:
         bx = at.bx.copy()
         bx[self.structure.free] += step[self.bx]
         return Parameters(
-            ax=at.ax + step[self.ax].sum(axis=0),
+            ax=at.ax + self.levelled * step[self.ax].sum(axis=0),
             bx=bx,
             kt=at.kt + step[self.kt].T,
             b0x=at.b0x + step[self.b0x].sum(axis=0),

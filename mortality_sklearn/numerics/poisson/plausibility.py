@@ -1,4 +1,4 @@
-"""Where a log-linear extrapolation leaves the range of death rates."""
+"""Where a log-linear curve, over time or over age, stops describing death rates."""
 
 import numpy as np
 
@@ -19,3 +19,17 @@ def ceiling(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
 def runs_away(changes: FloatArray, years_ahead: IntArray) -> BoolArray:
     """Log changes beyond a factor of 5 and then 1% a year upwards, or 8% a year downwards."""
     return (changes > np.log(5) + 0.01 * years_ahead) | (changes < -np.log(5) - 0.08 * years_ahead)
+
+
+def last_group_stands_out(deaths: FloatArray, exposure: FloatArray, ages: FloatArray) -> bool:
+    """Whether the last group's rate is clearly above the Gompertz line of the three below it.
+
+    That of a wide open group is, because its members are older than its label.
+    """
+    totals = deaths.sum(axis=0)[-4:]
+    if len(totals) < 4 or not totals.all():
+        return False
+    below = np.vander(ages[-4:-1] - ages[-1], 2)
+    contrast = np.append(-np.linalg.pinv(below)[1], 1)
+    excess = contrast @ np.log(totals / exposure.sum(axis=0)[-4:])
+    return bool(excess > max(0.05, 3 * np.sqrt(contrast**2 @ (1 / totals))))

@@ -32,12 +32,15 @@ class Structure:
         That of the cohort term, if there is one; NaN if it is estimated.
     held_degree : int
         The cohort index has no trends up to this degree, even where that changes the fit.
+    open_level : bool
+        Without `static_age`, whether the last age group has an `a[x]` all the same.
     """
 
     static_age: bool
     bx: FloatArray
     b0x: FloatArray | None = None
     held_degree: int = 0
+    open_level: bool = False
 
     @property
     def free(self) -> BoolArray:
