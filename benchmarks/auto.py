@@ -90,14 +90,13 @@ def draw(tables: dict[str, pd.DataFrame], path: Path) -> None:
     figure = Figure(figsize=(4 * len(tables), 3.6), layout="constrained")
     axes = figure.subplots(1, len(tables), squeeze=False)[0]
     for ax, (name, table) in zip(axes, tables.items(), strict=True):
-        plot_backtest(table, ax=ax, ylabel="MASE up to the horizon (lower is better)")
+        plot_backtest(table, ax=ax, ylabel="MASE (lower is better)")
         ax.set_title(name)
         legend = ax.get_legend()
         if legend is not None:
             legend.remove()
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
-    )
+    names = next(iter(tables.values())).columns
+    figure.legend(axes[0].lines, names, loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=110)
 
 

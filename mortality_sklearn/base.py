@@ -1,6 +1,5 @@
 """What all forecasters share: validation, labels, paths and intervals."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -16,7 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from mortality_sklearn import checks
 from mortality_sklearn.alignment import align, as_observed
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.faults import report_faults
 from mortality_sklearn.layout import Layout
 from mortality_sklearn.numerics import gaps
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
@@ -120,7 +119,7 @@ class BaseForecaster(PanelEstimator, ABC):
         data = self._read(X)
         require_even_years(data.years)
         if not isinstance(X, Cube):  # a Cube comes from an enclosing model, which has reported
-            self._report_gaps(data)
+            report_faults(data, type(self).__name__, self._gap_rule)
         self.data_, self.years_ = data, data.years.copy()
         self._fit(data)
         self.ages_ = data.ages.copy()
@@ -277,25 +276,6 @@ class BaseForecaster(PanelEstimator, ABC):
     def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray | None:
         """Quantiles (level, population, step, age) in closed form; `None` to simulate them."""
         return None
-
-    def _report_gaps(self, data: Cube) -> None:
-        positive = data.rates > 0
-        if positive.all():
-            return
-        empty = ~positive.any(axis=(1, 2))
-        if empty.any():
-            raise ValueError(
-                f"There are no deaths at any age or year for "
-                f"{data.layout.describe(int(empty.argmax()))}. Leave it out with select."
-            )
-        n_missing = int(np.isnan(data.rates).sum())
-        warnings.warn(
-            f"{type(self).__name__}: of {positive.size:,} cells, {(data.rates == 0).sum():,} have "
-            f"zero deaths and {n_missing:,} are missing or without exposure (the first: "
-            f"{data.locate(~positive)}); {self._gap_rule}.",
-            DataWarning,
-            stacklevel=3,
-        )
 
     def _request(self, X: Any, n_results: int = 1) -> tuple[IntArray, IntArray]:
         """The years that `X` asks for, and their steps from the last training year."""

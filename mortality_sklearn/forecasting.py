@@ -1,6 +1,7 @@
 """A forecast with everything that follows from it: intervals, life expectancy, tables, charts."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -53,7 +54,7 @@ def forecast(
     checks.integer(1).check("horizon", horizon)
     checks.integer(1).check("n_paths", n_paths)
     checks.N_JOBS.check("n_jobs", n_jobs)
-    model = final_forecaster(estimator)
+    model = copy(final_forecaster(estimator))  # fitting the estimator again must not reach it
     last, step = int(model.years_[-1]), model.data_.step
     mean = model.predict(range(last + step, last + horizon + step, step))
     return Forecast(model, mean, n_paths, checks.as_seed(random_state), n_jobs)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.checks import Rule
-from mortality_sklearn.cube import read_years
+from mortality_sklearn.cube import Cube, read_years
 from mortality_sklearn.exceptions import TooLargeError
 from mortality_sklearn.layout import whole_numbers
-from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.numerics.arrays import BoolArray, IntArray
 
 MAX_HORIZON = 1000
 """The most years that a forecast may reach past the training years."""
@@ -31,7 +31,14 @@ def is_years(X: Any) -> bool:
 YEARS = Rule("a year or a list of years", lambda v: is_years(list(v) if isinstance(v, set) else v))
 
 
-def listed_years(years: Any) -> IntArray:
+def rows_with(years: Any, data: Cube) -> BoolArray:
+    """The rows of `data`, in ascending order, whose period holds one of `years`."""
+    offset = _listed(years)[:, None] - data.years
+    is_regular = (np.diff(data.years) == data.step).all()
+    return ((offset >= 0) & (offset < (data.step if is_regular else 1))).any(axis=0)
+
+
+def _listed(years: Any) -> IntArray:
     """A parameter that names years, spelled out. As in `select`, a pair is (first, last)."""
     if isinstance(years, tuple) and len(years) == 2:
         if not 0 <= years[1] - years[0] <= _LONGEST_PAIR:

@@ -141,3 +141,24 @@ def test_gaps_warning_says_where_the_first_is(counts):
     holed.loc[1980, ("deaths", "p2", 61)] = 0
     with pytest.warns(DataWarning, match="population=p2, year 1980, age 61"):
         RandomWalkDrift().fit(holed)
+
+
+@pytest.mark.parametrize("estimator", [LeeCarter(), RandomWalkDrift()])
+def test_empty_first_and_last_years_do_not_flatten_the_trend(estimator):
+    _, truth = make_mortality(40, range(60, 70), volatility=0, return_truth=True, random_state=0)
+    ragged = truth["rates"].loc[1985:1995].reindex(range(1970, 2000))
+    with pytest.warns(DataWarning, match="intervals come out too narrow"):
+        assert_allclose(estimator.fit(ragged).predict([2009]), truth["rates"].loc[[2009]])
+
+
+def test_rates_rise_on_through_ages_without_data():
+    gompertz = np.tile(0.3 * np.exp(0.1 * np.arange(20)), (3, 1))
+    cut = np.where(np.arange(20) < 6, gompertz, np.nan)
+    assert_allclose(complete_rates(cut, None), np.minimum(gompertz, 1))
+
+
+def test_filled_zeros_that_inflate_deaths_and_wrong_units_are_pointed_out(counts):
+    with pytest.warns(DataWarning, match="adds .*% to the deaths"):
+        LeeCarter().fit(make_mortality(ages=70, exposure=50, random_state=0))
+    with pytest.warns(DataWarning, match="not per 1,000"):
+        LeeCarter().fit(1000 * rates(counts))

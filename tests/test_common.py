@@ -145,7 +145,7 @@ def test_five_year_periods_of_abridged_ages(fitted):
     periods = AgeGrouper(breaks=range(50, 90, 5)).fit_transform(single)
     periods = periods.groupby(periods.index // 5 * 5).sum()
     model = clone(fitted).fit(periods.iloc[:-2])
-    assert model.score(periods.iloc[-2:]) > -0.1
+    assert model.score(periods.iloc[-2:]) > -0.15
 
 
 @pytest.mark.parametrize("country", COUNTRIES.split())

@@ -69,3 +69,11 @@ def test_plot_shows_the_chosen_population(outlook):
     assert "female" in outlook.plot().get_title()
     assert "female" not in outlook.plot(sex="male", ages=[65]).get_title()
     plt.close("all")
+
+
+def test_a_forecast_does_not_change_when_its_model_is_fitted_again(panel):
+    model = LeeCarter()
+    men = forecast(model.fit(panel["male"]), horizon=2)
+    before = men.interval()[1]
+    model.fit(panel["female"])
+    assert_frame_equal(men.interval()[1], before)

@@ -1,7 +1,7 @@
 """The recommended model: the others' pieces, put together without any choices."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,9 +17,10 @@ from mortality_sklearn.models.ensemble import EnsembleForecaster
 from mortality_sklearn.numerics import shocks
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
 from mortality_sklearn.simulation import Draw
-from mortality_sklearn.timeline import YEARS, listed_years
+from mortality_sklearn.timeline import YEARS, rows_with
 
 _BACKTEST_POPULATIONS = 60
+_STILL_FELT = 3  # years after a rise in which it still drives the forecast
 _YEARS_FOR_OWN_TREND = 20  # a shorter history must not set the trend of decades
 
 
@@ -34,7 +35,7 @@ class AutoMortality(BaseForecaster):
     ----------
     shock_years : "auto", None, or years, default="auto"
         Years to treat as unknown. `"auto"` takes 2020-2022 if the panel shows an excess in
-        them, and any jump of over 10% that lasts at most three years; it warns when it does.
+        them, and any passing jump of over 10%; it warns when it does.
     long_term_improvement : float or "auto", default="auto"
         The yearly fall of the log rate at age 65 that trends fade into. With `"auto"`, two
         members assume 1.4% and the third takes it from the training years, if there are 20.
@@ -85,10 +86,10 @@ class AutoMortality(BaseForecaster):
         scale = self.model_.scale_.median(axis=1)
         lines = [
             f"Years used: {self.data_.latest(HISTORY_YEARS).years[0]}-{self.years_[-1]}",
-            f"Years set aside as temporary: {', '.join(map(str, self.shock_years_)) or 'none'}",
+            f"Years set aside as temporary: {_listed(self.shock_years_) or 'none'}",
             "Members:",
         ]
-        for name, member in self._members():
+        for name, member in self.model_.estimator.estimators:
             error = self.backtest_errors_[name]
             tested = "not backtested" if np.isnan(error) else f"backtest MASE {error:.3f}"
             settings = " ".join(repr(member).split())
@@ -109,7 +110,7 @@ class AutoMortality(BaseForecaster):
         own = not given and n_years >= _YEARS_FOR_OWN_TREND
         past: dict[str, Any] = {"long_term_improvement": "history"} if own else assumed
         return [
-            ("smooth", CredibilityMortality(shock_size=0.7, **assumed)),
+            ("smooth", CredibilityMortality(shock_size=0.6, **assumed)),
             ("close", CredibilityMortality(shock_size=0.4, **assumed)),
             ("steady", CredibilityMortality(responsiveness=0.2, shock_size=0.4, **past)),
         ]
@@ -129,32 +130,35 @@ class AutoMortality(BaseForecaster):
         self.weights_, self.backtest_errors_ = ensemble.weights_, ensemble.backtest_errors_
         chosen = clone(ensemble).set_params(weights=self.weights_.tolist(), n_jobs=None)
         del ensemble
-        self.model_ = CalibratedForecaster(chosen, **options).fit(data)
+        # A window of few populations holds few errors, and costs little.
+        n_splits = 20 if data.layout.n_populations <= 3 else 10
+        self.model_ = CalibratedForecaster(chosen, n_splits=n_splits, **options).fit(data)
 
     def _find_shocks(self, data: Cube) -> BoolArray:
         if not isinstance(self.shock_years, str):
-            given = () if self.shock_years is None else self.shock_years
-            return np.isin(data.years, listed_years(given))
+            return rows_with(() if self.shock_years is None else self.shock_years, data)
         if data.step > 1:  # a period of several years is not a passing shock
             return np.zeros(len(data.years), dtype=bool)
         recent = data.with_counts.latest(HISTORY_YEARS)
         deaths, exposure = recent.counts()
         rates = data.complete_rates[:, -len(recent.years) :]
-        found = shocks.find_shocks(shocks.mortality_index(rates, exposure, deaths), recent.years)
-        if recent.years[0] in shocks.PANDEMIC_YEARS:
-            warnings.warn(
-                f"The data starts in {recent.years[0]}, so AutoMortality cannot tell the pandemic "
-                "from the trend. Add earlier years, or name shock_years.",
-                DataWarning,
-                stacklevel=4,
-            )
+        index = shocks.mortality_index(rates, exposure, deaths)
+        found, doubtful = shocks.find_shocks(index, recent.years)
         if found.any():
-            warnings.warn(
-                f"AutoMortality set aside {', '.join(map(str, recent.years[found]))} as a "
-                "temporary shock: forecasts and intervals assume that mortality returns to its "
-                "earlier course. Pass shock_years=None to keep them.",
-                DataWarning,
-                stacklevel=4,
+            _warn(
+                f"AutoMortality set aside {_listed(recent.years[found])} as a temporary shock: "
+                "forecasts and intervals assume that mortality returns to its earlier course. "
+                "Pass shock_years=None to keep them."
+            )
+        if doubtful[-_STILL_FELT:].any():
+            _warn(
+                f"Mortality was high in {_listed(recent.years[doubtful])}, and AutoMortality "
+                "carries that forward. If it was temporary, name the years in shock_years."
+            )
+        if recent.years[0] in shocks.PANDEMIC_YEARS:
+            _warn(
+                f"The data starts in {recent.years[0]}, so AutoMortality cannot tell the pandemic "
+                "from the trend. Add earlier years, or name shock_years."
             )
         return np.isin(data.years, recent.years[found])
 
@@ -166,3 +170,11 @@ class AutoMortality(BaseForecaster):
 
     def _simulate(self, draw: Draw) -> FloatArray:
         return self.model_._simulate(draw)
+
+
+def _listed(years: Iterable[int]) -> str:
+    return ", ".join(map(str, years))
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=5)

@@ -15,6 +15,7 @@ from mortality_sklearn.numerics.noise import poisson_rates
 from mortality_sklearn.simulation import Draw
 
 HISTORY_YEARS = 60
+_YOUNGEST_OPEN_AGE = 60
 _SHARED_BY_SEXES = 0.9  # the correlation of their paths
 
 
@@ -42,7 +43,7 @@ class CredibilityMortality(BaseForecaster):
     ----------
     long_term_improvement : float or "history", default=0.014
         The yearly fall of the log rate at age 65 that trends fade into; in proportion to
-        `140 - age` at other ages. This assumption drives long forecasts. `"history"` takes it,
+        `140 - age` at other ages, and slower in an open group, whose members grow older. This assumption drives long forecasts. `"history"` takes it,
         by age, from the training years.
     responsiveness : float, default=1.0
         Scales how fast the trend is thought to change. 0 keeps to the long-term rate.
@@ -137,17 +138,18 @@ class CredibilityMortality(BaseForecaster):
 
     def _dynamics(self, role: dynamics.Role) -> dynamics.Dynamics:
         data = self.data_
-        return dynamics.make_dynamics(
-            data.ages, data.step, role, self.responsiveness, self.shock_size, self.cohorts
-        )
+        # A last group that starts young is far more likely a cut than open-ended.
+        is_open = data.layout.age_limit is None and data.ages[-1] >= _YOUNGEST_OPEN_AGE
+        settings = self.responsiveness, self.shock_size, self.cohorts
+        return dynamics.make_dynamics(data.ages, is_open, data.step, role, *settings)
 
     def _long_term(
         self, counts: tuple[FloatArray, FloatArray], data: Cube, model: dynamics.Dynamics
     ) -> FloatArray:
         if isinstance(self.long_term_improvement, str):
             ages = dynamics.mid_ages(data.ages)
-            return pooling.past_improvement(*counts, data.years, ages, model.knots)
-        return self.long_term_improvement * dynamics.long_term_shape(model.knots)
+            return pooling.past_improvement(*counts, data.years, ages, model)
+        return self.long_term_improvement * model.long_term_shape
 
     def _fitted(self) -> FloatArray:
         recent = exp_rates(np.asarray(sum(x.estimate.fitted[x.rows] for x in self._layers)))

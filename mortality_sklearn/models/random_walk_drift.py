@@ -70,5 +70,6 @@ def _spread(shocks: FloatArray, horizon: int, noise: bool) -> FloatArray:
     # Noise of variance v adds 2v to the variance of a change, and -v to its lag-1 covariance.
     # It stays in the forecast through the first and the last observation.
     reversal = -(shocks[:, 1:] * shocks[:, :-1]).sum(axis=1, keepdims=True) / (n - 1)
-    v = np.clip(reversal, 0, variance / 2)
+    # Only what exceeds its own standard error counts, or a pure walk would seem to have noise.
+    v = np.clip(reversal - variance / np.sqrt(n), 0, variance / 2)
     return np.sqrt((variance - 2 * v) * (h + h**2 / n) + v * ((1 + h / n) ** 2 + (h / n) ** 2))

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, ratio
 
 RULE = (
     "a zero counts as half a death (at most the age's average rate), and a missing log rate is "
     "interpolated from neighbouring years, else from neighbouring ages"
 )
+_SLOPE_AGES = 10
+_MOST_CONTINUED = 5.0  # on the log scale
 
 
 def interpolate(values: FloatArray, axis: int) -> FloatArray:
@@ -49,5 +51,33 @@ def complete_rates(rates: FloatArray, exposure: FloatArray | None) -> FloatArray
     )
     rates = np.where(rates == 0, np.minimum(one_death / 2, average), rates)
     positive = rates > 0
-    log_rates = interpolate(interpolate(np.log(np.where(positive, rates, np.nan)), -2), -1)
+    log_rates = interpolate(np.log(np.where(positive, rates, np.nan)), -2)
+    log_rates = _continue_years(_continue_ages(log_rates), known.any(axis=-1))
     return np.where(positive, rates, np.exp(log_rates))
+
+
+def _continue_ages(log_rates: FloatArray) -> FloatArray:
+    """Fill ages that have no rate at all. Above the oldest that has, rates rise on, up to 1."""
+    seen = ~np.isnan(log_rates[..., :1, :])
+    filled = interpolate(log_rates, -1)
+    position = np.arange(seen.shape[-1])
+    last = np.where(seen, position, 0).max(axis=-1, keepdims=True)
+    earlier = np.maximum(last - _SLOPE_AGES, 0)
+    mean = filled.mean(axis=-2, keepdims=True)
+    rise = np.take_along_axis(mean, last, -1) - np.take_along_axis(mean, earlier, -1)
+    added = np.maximum(ratio(rise, last - earlier, 0.0), 0) * np.maximum(position - last, 0)
+    return filled + np.minimum(added, np.maximum(-filled, 0))
+
+
+def _continue_years(log_rates: FloatArray, has_data: BoolArray) -> FloatArray:
+    """Before a population's first year and after its last, go on at each series' drift.
+
+    A flat fill would read as years without improvement. Rates stop at 1, or the highest known.
+    """
+    position = np.arange(has_data.shape[-1])[:, None]
+    first = has_data.argmax(axis=-1)[..., None, None]
+    last = position[-1] - has_data[..., ::-1].argmax(axis=-1)[..., None, None]
+    drift = ratio(log_rates[..., -1:, :] - log_rates[..., :1, :], last - first, 0.0)
+    continued = log_rates + drift * (position - np.clip(position, first, last))
+    highest = log_rates.max(axis=(-2, -1), keepdims=True)
+    return np.clip(continued, log_rates - _MOST_CONTINUED, np.maximum(highest, 0))

@@ -10,6 +10,7 @@ from mortality_sklearn.numerics.low_rank import leading_pair
 Factors = tuple[FloatArray, FloatArray, FloatArray]
 """`ax` (population, age), `bx` (population, age) and `kt` (population, year)."""
 
+_BATCH = 32  # populations at a time: what stays in the processor's cache
 _NEARLY_ZERO_SUM = 1e-6
 _NEWTON_STEPS = 100
 _TOLERANCE = 1e-10
@@ -17,6 +18,10 @@ _TOLERANCE = 1e-10
 
 def decompose(values: FloatArray) -> Factors:
     """The mean and the leading pair of (population, year, age), in no particular scale."""
+    if len(values) > _BATCH:
+        parts = [decompose(part) for part in np.array_split(values, -(-len(values) // _BATCH))]
+        ax, bx, kt = (np.concatenate(factor) for factor in zip(*parts, strict=True))
+        return ax, bx, kt
     n_years = values.shape[1]
     ax = np.full(n_years, 1 / n_years) @ values
     kt, bx = leading_pair(values - ax[:, None])

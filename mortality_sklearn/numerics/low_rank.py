@@ -9,7 +9,6 @@ _MAX_SQUARINGS = 24
 # the three applications that follow it leave 1e-16 of them.
 _REMAINDER = 2e-2
 _APPLICATIONS = 3
-_BATCH = 32  # matrices at a time: what stays in the processor's cache
 
 
 def leading_pair(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -22,8 +21,7 @@ def leading_pair(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
     if len(matrices) == 1:
         vector = _single_eigenvector(matrices[0].dot(matrices[0].T))
         return vector[None], vector.dot(matrices[0])[None]
-    parts = (matrices[start : start + _BATCH] for start in range(0, len(matrices), _BATCH))
-    u = np.concatenate([leading_eigenvector(part @ part.swapaxes(1, 2)) for part in parts])
+    u = leading_eigenvector(matrices @ matrices.swapaxes(1, 2))
     return u, (u[:, None] @ matrices)[:, 0]
 
 

@@ -6,7 +6,7 @@ from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.gaps import interpolate
 
 _RECENT_YEARS = 25
-_DYING_OUT_FROM = 85
+_DYING_OUT_FROM = 70
 _MOST_DEATHS = 1e6  # implied for one cell: graduated rates are not rough at all
 
 # Beyond this many expected deaths the noise is below a millionth, and the sampler may overflow.
@@ -32,7 +32,7 @@ def implied_exposure(rates: FloatArray, ages: IntArray) -> FloatArray:
 
     A yearly relative change has the variance `2 / deaths`. Its second difference over age drops
     what neighbouring ages share, and has six times that. The oldest rates are often graduated
-    or extended, and then look precise, so from age 85 exposure must fall as people die.
+    or extended, and then look precise, so from age 70 exposure must fall as people die.
     """
     with_data = np.flatnonzero(~np.isnan(rates).all(axis=(*range(rates.ndim - 2), -1)))
     recent = rates[..., with_data[-_RECENT_YEARS:], :]

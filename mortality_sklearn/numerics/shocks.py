@@ -5,13 +5,15 @@ import numpy as np
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 
 PANDEMIC_YEARS = (2020, 2021, 2022)
-_LONGEST_SHOCK = 3  # years; anything that lasts longer is a change of level
+# A rise is temporary if it is short, or not long and either over or as large as a war's.
+_SHORT, _LONG, _WAR = 3, 7, 0.25
 _BASELINE_YEARS = 10
 _FEWEST_FOR_A_TREND = 5
 _TREND_YEARS = 30
 # What an excess must pass: a size on the log scale, and a number of usual yearly changes.
 _ANY_YEAR = (0.10, 5.0)
-_PANDEMIC_YEAR = (0.03, 2.5)
+_PANDEMIC_YEAR = (0.03, 2.0)
+_WORTH_A_MENTION = 0.02
 
 
 def mortality_index(rates: FloatArray, exposure: FloatArray, deaths: FloatArray) -> FloatArray:
@@ -27,37 +29,40 @@ def mortality_index(rates: FloatArray, exposure: FloatArray, deaths: FloatArray)
     return np.log(np.where(exposure.any(axis=(0, 2)) & (index > 0), index, np.nan))
 
 
-def find_shocks(index: FloatArray, years: IntArray) -> BoolArray:
-    """The years in which `index` jumps far above the line through the years before.
+def find_shocks(index: FloatArray, years: IntArray) -> tuple[BoolArray, BoolArray]:
+    """Years far above the line through those before: the temporary ones, and the doubtful ones.
 
     A pandemic year needs less evidence, and brings the other pandemic years with it. The year
     after a shock is always kept: it shows how much of the shock has lasted.
     """
-    shock = np.zeros(len(years), dtype=bool)
+    shock, doubtful = np.zeros((2, len(years)), dtype=bool)
     pandemic = np.isin(years, PANDEMIC_YEARS)
-    for start in range(len(years)):
+    for start in range(1, len(years)):
         before = np.flatnonzero(~shock[:start] & ~np.isnan(index[:start]))
-        if shock[max(start - 1, 0) : start + 1].any() or not len(before):
+        if shock[start - 1 : start + 1].any() or not len(before):
             continue
         slope, usual = _course(index[before], years[before])
         anchor = before[-2:]
-        excess = (
-            index[start:] - index[anchor].mean() - slope * (years[start:] - years[anchor].mean())
-        )
+        line = index[anchor].mean() + slope * (years[start:] - years[anchor].mean())
+        excess = index[start:] - line
         if pandemic[start] and not pandemic[start - 1]:
             ahead = excess[pandemic[start:]]
             growth = np.sqrt(np.arange(1, len(ahead) + 1))
             if (ahead > np.maximum(_PANDEMIC_YEAR[0], _PANDEMIC_YEAR[1] * usual * growth)).any():
                 shock |= pandemic
                 continue
+            doubtful[-1] |= pandemic[-1] and ahead[-1] > _WORTH_A_MENTION
         threshold = max(_ANY_YEAR[0], _ANY_YEAR[1] * usual)
-        if len(before) >= _BASELINE_YEARS and excess[0] > threshold:
-            length = np.logical_and.accumulate(excess > threshold / 2).sum()
-            if pandemic[start]:
-                shock[start:] = pandemic[start:]
-            elif length <= _LONGEST_SHOCK:
-                shock[start : start + length] = True
-    return shock
+        if len(before) < _BASELINE_YEARS or not excess[0] > threshold:
+            continue
+        length = np.logical_and.accumulate(excess > threshold / 2).sum()
+        passing = length < len(excess) or np.median(excess[:length]) > _WAR
+        if pandemic[start]:
+            shock[start:] = pandemic[start:]
+        elif not doubtful[start]:
+            temporary = length <= _SHORT or (length <= _LONG and passing)
+            (shock if temporary else doubtful)[start : start + min(length, _LONG + 1)] = True
+    return shock, doubtful & ~shock
 
 
 def _course(index: FloatArray, years: IntArray) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from mortality_sklearn import checks
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.numerics.shocks import PANDEMIC_YEARS, bridge
 from mortality_sklearn.preprocessing.base import PanelTransformer
-from mortality_sklearn.timeline import YEARS, listed_years
+from mortality_sklearn.timeline import YEARS, rows_with
 
 
 class ShockRemover(PanelTransformer):
@@ -25,6 +25,7 @@ class ShockRemover(PanelTransformer):
     Parameters
     ----------
     years : int, list, range or (first, last), default=(2020, 2021, 2022)
+        A period of several years is replaced if it holds one of them.
 
     Examples
     --------
@@ -40,7 +41,7 @@ class ShockRemover(PanelTransformer):
         self.years = years
 
     def _fit(self, data: Cube) -> None:
-        shock = np.isin(data.years, listed_years(self.years))
+        shock = rows_with(self.years, data.take_years(np.argsort(data.years)))
         if shock.any() and (~shock).sum() < 2:
             raise ValueError(
                 f"ShockRemover needs two years outside years={self.years}, but X has "
@@ -50,7 +51,7 @@ class ShockRemover(PanelTransformer):
     def _transform(self, data: Cube) -> Cube:
         order = np.argsort(data.years)
         ordered = data.take_years(order)
-        shock = np.isin(ordered.years, listed_years(self.years))
+        shock = rows_with(self.years, ordered)
         if not shock.any() or (~shock).sum() < 2:
             return data
         log_rates = ordered.without_years(shock).log_rates

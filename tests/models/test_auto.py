@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.model_selection import TimeSeriesSplit
+from sklearn.pipeline import make_pipeline
 
 from benchmarks import studies
 from mortality_sklearn import AutoMortality, RandomWalkDrift
@@ -11,7 +12,7 @@ from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.io import read_panel
 from mortality_sklearn.model_selection import RollingOriginSplit, backtest
 from mortality_sklearn.panel import rates, select
-from mortality_sklearn.preprocessing import OldAgeExtender
+from mortality_sklearn.preprocessing import AgeGrouper, OldAgeExtender
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zero deaths")
 
@@ -40,7 +41,12 @@ def test_it_beats_the_random_walk_on_rates_alone(shared):
 
 @pytest.mark.parametrize(
     ("first_year", "shock", "size"),
-    [(1990, [2020, 2021], 1.07), (1980, [2011], 1.25), (1980, [2001, 2002], 1.25)],
+    [
+        (1990, [2020, 2021], 1.07),
+        (1980, [2011], 1.25),
+        (1980, [2001, 2002], 1.25),
+        (1980, [2007, 2008, 2009, 2010, 2011], 2.0),
+    ],
 )
 def test_a_shock_is_set_aside_aloud_and_not_carried_forward(first_year, shock, size):
     ahead = [first_year + 41]
@@ -69,7 +75,8 @@ def test_extended_old_ages_do_not_hide_the_pandemic(shared):
 
 
 def test_a_lasting_rise_is_no_shock_and_shocks_can_be_kept():
-    assert AutoMortality().fit(simulated(1980, range(2006, 2012), 1.25)).shock_years_ == []
+    with pytest.warns(DataWarning, match="was high in 2006.*carries that forward"):
+        assert AutoMortality().fit(simulated(1980, range(2006, 2012), 1.2)).shock_years_ == []
     shocked = simulated(1990, [2020, 2021], 1.2)
     kept, aside = (AutoMortality(shock_years=y).fit(shocked) for y in (None, [2020, 2021]))
     assert (kept.predict([2022]) > 1.1 * aside.predict([2022])).all(axis=None)
@@ -87,6 +94,17 @@ def test_fifty_years_on_schedules_rise_smoothly_and_the_sexes_keep_their_order(s
     gap_near, gap_far = ((table["male"] - table["female"]).loc[20:90] for table in (near, far))
     assert (gap_far > 0).all()
     assert (gap_far < gap_near + 0.25).all()
+
+
+def test_fifty_years_on_life_expectancy_barely_depends_on_the_open_age(shared):
+    women = select(studies.hmd_counts(shared / "data", ["SWE"]), sex="female", years=(1960, 2019))
+    e65 = [
+        life_expectancy(
+            make_pipeline(AgeGrouper(open_age=a), AutoMortality()).fit(women).predict([2069]), 65
+        ).item()
+        for a in (85, 90, 105)
+    ]
+    assert np.ptp(e65) < 0.8
 
 
 def test_fifty_years_on_the_states_have_not_drifted_apart(us_states):

@@ -89,3 +89,14 @@ def test_the_size_of_a_removed_shock_changes_no_forecast(counts):
 def test_two_distant_years_as_a_pair_are_ambiguous(counts):
     with pytest.raises(ValueError, match="two years or all"):
         ShockRemover(years=(1918, 2020)).fit(counts)
+
+
+def test_a_period_is_replaced_if_it_holds_a_shock_year():
+    periods = pd.DataFrame({70: [0.08, 0.9, 0.02]}, index=[2005, 2010, 2015])
+    assert_allclose(ShockRemover(years=2011).fit_transform(periods)[70], [0.08, 0.04, 0.02])
+
+
+def test_a_missing_rate_that_hardly_anybody_reaches_keeps_its_group():
+    panel = pd.DataFrame([[0.5] * 20], columns=range(85, 105))
+    panel[103] = np.nan
+    assert_allclose(AgeGrouper(open_age=85).fit_transform(panel), 0.5)

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 
-# Every constant here was estimated on years before 1990: see docs/models/auto.md.
+# The variances and persistences were estimated on years before 1990: see docs/models/auto.md.
 _YOUNG_KNOTS = (1, 3, 6, 10, 14, 17, 20, 24)
 _KNOT_SPACING = 6
 _ALONG_COHORTS = 0.84
@@ -53,6 +53,7 @@ class Dynamics:
     shock: FloatArray
     first_state: FloatArray
     level_persistence: float
+    long_term_shape: FloatArray  # at each knot, relative to age 65
     long_term_doubt: FloatArray  # the standard deviation of the long-term improvement
     # Variances of the effects that are not smooth in age.
     first_age_effect: float
@@ -83,11 +84,33 @@ def long_term_shape(ages: FloatArray) -> FloatArray:
     return np.maximum(140 - ages, 10) / 75
 
 
+def open_group(age: float) -> tuple[float, float]:
+    """The years that people spend in an open group, and the elasticity of its rate.
+
+    That rate is about one over life expectancy. When the rates of all its ages fall by 1%, more
+    people reach the older ones, and it falls by only the elasticity (Keyfitz's entropy).
+    """
+    ages = [60, 80, 85, 90, 100, 110]
+    stay, elasticity = [23, 9, 6.5, 4.5, 2.2, 1.3], [0.35, 0.55, 0.6, 0.68, 0.8, 0.9]
+    return float(np.interp(age, ages, stay)), float(np.interp(age, ages, elasticity))
+
+
 def make_dynamics(
-    ages: IntArray, step: int, role: Role, responsiveness: float, shock_size: float, cohorts: bool
+    ages: IntArray,
+    is_open: bool,
+    step: int,
+    role: Role,
+    responsiveness: float,
+    shock_size: float,
+    cohorts: bool,
 ) -> Dynamics:
     """The model for one year. `step` is the number of years that an observation averages."""
     knots, basis, older = _spline(mid_ages(ages))
+    shape, response = long_term_shape(knots), np.ones(len(knots))
+    if is_open and len(ages) > 1:
+        stay, response[-1] = open_group(knots[-1])
+        shape[-1] = response[-1] * long_term_shape(knots[-1] + 0.7 * stay)
+        older[-1, -2:] = response[-1] / stay, 1 - 1 / stay
     size = len(knots)
     youth = np.exp(-((knots / 45) ** 2))
 
@@ -99,11 +122,14 @@ def make_dynamics(
 
     level = 0.0031**2 + covariance(1 + 4 * youth, (0.0094, 135), (0.0018, 4.6))
     trend = (role.trend * responsiveness) ** 2 * covariance(
-        (1 + 0.39 * youth) / (1 + 0.4 * (knots / 90) ** 6),
+        response * (1 + 0.39 * youth) / (1 + 0.4 * (knots / 90) ** 6),
         (0.0032, np.inf),
         (0.0016, 7.8),
         (0.001, 5.6),
     )
+    if is_open:  # its rate also moves with the mix of ages in it
+        level[-1, -1] += 0.01**2
+        trend[-1, -1] += (role.trend * responsiveness * 0.002) ** 2
     shock = covariance(1 + 1.75 * (knots / 100) ** 2, (0.0083, np.inf))
     shock += covariance(1.0, (0.0067, 49))
 
@@ -123,7 +149,8 @@ def make_dynamics(
             trend / (1 - role.trend_persistence**2),
         ),
         level_persistence=role.level_persistence,
-        long_term_doubt=role.long_term_doubt * long_term_shape(knots),
+        long_term_shape=shape,
+        long_term_doubt=role.long_term_doubt * shape,
         first_age_effect=role.first_age_effect**2,
         age_step=(role.detail * 0.0032) ** 2 * step,
         new_cohort=(role.detail * 0.018) ** 2 * has_cohort,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
-from mortality_sklearn.numerics.credibility.dynamics import long_term_shape
+from mortality_sklearn.numerics.credibility.dynamics import Dynamics, long_term_shape
 from mortality_sklearn.numerics.gaps import interpolate
 
 # A population weighs by this power of its size, so that the largest does not speak for all.
@@ -29,9 +29,12 @@ def pool(
 
 
 def past_improvement(
-    deaths: FloatArray, exposure: FloatArray, years: IntArray, ages: FloatArray, knots: FloatArray
+    deaths: FloatArray, exposure: FloatArray, years: IntArray, ages: FloatArray, model: Dynamics
 ) -> FloatArray:
-    """The yearly fall of log rates at `knots`: one gentle curve over age for all populations."""
+    """The yearly fall of log rates at the knots: one gentle curve over age for all populations.
+
+    The last group may be open, and then lies off the curve: it keeps its own if it has the deaths.
+    """
     known = exposure > 0
     time = np.where(known, years[:, None], 0.0)
     count = known.sum(axis=1, keepdims=True)
@@ -42,10 +45,13 @@ def past_improvement(
     weight = (typical / (typical + 100)) ** 2
     fall, spread = ((weight * time * values).sum(axis=(0, 1)) for values in (-log_rates, time))
 
-    def design(points: FloatArray) -> FloatArray:
+    def design(points: FloatArray, shape: FloatArray) -> FloatArray:
         # Past the ages that carry weight the curve must not swing away, so it stops at 95.
-        return np.vander(np.minimum(points, 95) / 100, 3) * long_term_shape(points)[:, None]
+        return np.vander(np.minimum(points, 95) / 100, 3) * shape[:, None]
 
-    terms = design(ages)
+    terms = design(ages, np.append(long_term_shape(ages[:-1]), 0.0))
     normal = terms.T @ (spread[:, None] * terms) + np.diag([1e-4, 1e-4, 1e-9]) * spread.sum()
-    return design(knots) @ np.linalg.lstsq(normal, terms.T @ fall)[0]
+    curve = design(model.knots, model.long_term_shape) @ np.linalg.lstsq(normal, terms.T @ fall)[0]
+    if spread[-1] > 0:
+        curve[-1] += weight[..., -1].max() * (fall[-1] / spread[-1] - curve[-1])
+    return curve
