@@ -1,6 +1,6 @@
 """Reading the data, and choosing the part of it to work on."""
 
-import re
+import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,14 +19,15 @@ from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
 from mortality_sklearn.cli.windows import period_of
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.datasets import load_us_ssa
+from mortality_sklearn.exceptions import UnobservedYearsWarning
 from mortality_sklearn.io import read_panel
+from mortality_sklearn.io.vocabulary import sex_of
 from mortality_sklearn.numerics.life_table import SEXES
 from mortality_sklearn.panel import select
 from mortality_sklearn.report.descriptions import describe_data
 
 _BUNDLED = "US Social Security Administration (bundled)"
 _USUAL_ROWS = 60
-_UNOBSERVED = (r"from (\d{4}) (?:are projections|lie ahead)", r"(\d{4})[-\d, ]* is partial")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +76,12 @@ class Data:
 
 def load(options: Namespace, journal: Journal, *, for_models: bool = True) -> Data:
     """Read and select. Defaults that suit a model apply unless the data is only tabulated."""
-    whole, source = _read(options, journal)
+    whole, first_unobserved = _read(options)
+    source = ", ".join(Path(name).name for name in options.files) or _BUNDLED
     all_labels = labels_by_level(whole)
     wanted, sex = list(options.select), options.sex
+    if sex is not None and sex not in all_labels.get("sex", ()):
+        sex = sex_of(sex) or sex
     if sex is not None and "sex" in all_labels:
         wanted, sex = [*wanted, ("sex", sex)], None
     elif sex not in (*SEXES, None):
@@ -85,7 +89,7 @@ def load(options: Namespace, journal: Journal, *, for_models: bool = True) -> Da
     chosen = _chosen_labels(wanted, all_labels)
     panel = select(whole, years=options.years, **chosen)
     if not options.as_is and (options.years is None or options.years[1] is None):
-        panel = _observed_years(panel, journal)
+        panel = _observed_years(panel, first_unobserved, journal)
     if not options.as_is and for_models:
         if "sex" not in chosen:
             panel = _without_total(panel, journal)
@@ -102,15 +106,21 @@ def labels_by_level(panel: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return {name: {str(label): label for label in panel.columns.unique(name)} for name in levels}
 
 
-def _read(options: Namespace, journal: Journal) -> tuple[pd.DataFrame, str]:
+def _read(options: Namespace) -> tuple[pd.DataFrame, int | None]:
+    """The panel, and the first year that the reader points out as partial or projected."""
     given = {keyword: getattr(options, f"read_{keyword}") for keyword in READING_FLAGS}
     given = {keyword: value for keyword, value in given.items() if value is not None}
     if not options.files:
         if given:
             raise ValueError(f"{flag_of(next(iter(given)))} is for reading a file. Name one.")
-        return load_us_ssa(), _BUNDLED
-    source = ", ".join(Path(name).name for name in options.files)
-    return read_panel(*options.files, **given), source
+        return load_us_ssa(), None
+    with warnings.catch_warnings(record=True) as caught:
+        panel = read_panel(*options.files, **given)
+    said = [warning.message for warning in caught]
+    for message in said:
+        warnings.warn(message, stacklevel=1)
+    years = [message.first_year for message in said if isinstance(message, UnobservedYearsWarning)]
+    return panel, min(years, default=None)
 
 
 def _chosen_labels(
@@ -121,9 +131,8 @@ def _chosen_labels(
         if level not in known:
             raise ValueError(f"The data has no population level {level!r}. {suggest(level, known)}")
         labels = known[level]
-        for part in (
-            [text] if text in labels else expressions.split(text)
-        ):  # a label may hold commas
+        parts = [text] if text in labels else expressions.split(text)  # a label may hold commas
+        for part in parts:
             if part not in labels:
                 raise ValueError(f"The data has no {level} {part!r}. {suggest(part, labels)}")
             chosen.setdefault(level, []).append(labels[part])
@@ -141,10 +150,7 @@ def _without_total(panel: pd.DataFrame, journal: Journal) -> pd.DataFrame:
     return select(panel, sex=["female", "male"])
 
 
-def _observed_years(panel: pd.DataFrame, journal: Journal) -> pd.DataFrame:
-    """Without the years that the reader has pointed out as partial or projected."""
-    found = (re.search(pattern, text) for text in journal.entries for pattern in _UNOBSERVED)
-    first = min((int(match[1]) for match in found if match), default=None)
+def _observed_years(panel: pd.DataFrame, first: int | None, journal: Journal) -> pd.DataFrame:
     if first is None or not panel.index[0] < first <= panel.index[-1]:
         return panel
     journal.note(

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
-from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
@@ -15,11 +14,10 @@ from mortality_sklearn.cli.expressions import checked_value, model_name, read_mo
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.neighbours import read_neighbours
 from mortality_sklearn.cli.parser import DEFAULT_MODEL
-from mortality_sklearn.cli.shocks import shock_years
+from mortality_sklearn.cli.shocks import with_shocks
 from mortality_sklearn.cli.windows import plan_windows
 from mortality_sklearn.metrics import make_mase_scorer, make_scorer
 from mortality_sklearn.metrics.outcome import INTERVAL_METRICS, METRICS
-from mortality_sklearn.preprocessing import ShockRemover
 
 _LOSSES = [name for name in METRICS if name != "coverage"]
 _TUNING = (5, 3)
@@ -86,14 +84,11 @@ class Candidates:
                 and "lambda_region" not in self._grids[name]
             ):
                 journal.note(f"{name} uses neighbours only with --param lambda_region=... above 0.")
-        is_open = any(getattr(m, "shock_years", "auto") == "auto" for m in self.models.values())
-        if self._options.shock_years and not is_open:
-            raise ValueError("Give either --shock-years or the parameter shock_years, not both.")
-        years = shock_years(self._options, data, journal) if is_open else []
-        return {
-            name: self._tuned(_pipeline(model, data, years), name, data, shortest)
-            for name, model in self.models.items()
-        }
+        estimators = {}
+        for name, model in self.models.items():
+            steps = [*data.steps, *with_shocks(name, model, self._options, data, journal)]
+            estimators[name] = self._tuned(Pipeline(steps), name, data, shortest)
+        return estimators
 
     def _owners(self, key: str) -> Iterator[tuple[str, str]]:
         """Each model that `NAME` or `MODEL.NAME` applies to, and the parameter's name."""
@@ -127,15 +122,6 @@ class Candidates:
             raise ValueError(f"--grid cannot tune within the training years. {error}") from None
         grid = {f"model__{parameter}": values for parameter, values in self._grids[name].items()}
         return GridSearchCV(pipeline, grid, scoring=scorer, cv=cv, error_score="raise")
-
-
-def _pipeline(model: Any, data: Data, shocks: list[int]) -> Pipeline:
-    steps = list(data.steps)
-    if shocks and "shock_years" not in model.get_params():
-        steps.append(("shocks", ShockRemover(years=shocks)))
-    elif shocks and model.shock_years == "auto":  # it can treat them as unknown, which is better
-        model = clone(model).set_params(shock_years=shocks)
-    return Pipeline([*steps, ("model", model)])
 
 
 def _is_seed(parameter: str) -> bool:

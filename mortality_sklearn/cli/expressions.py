@@ -15,15 +15,18 @@ _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 
 
 def model_name(text: str) -> str:
-    """The class that `text` names in any case, or by its first words: `lee-carter`, `boosted`."""
+    """The class that `text` names in any case, by its first words or by its initials."""
     wanted = re.sub(r"[-_ ]", "", text).lower()
     exact = [name for name in MODEL_NAMES if name.lower() == wanted]
     begun = [
         name
         for name in MODEL_NAMES
-        if name.lower().startswith(wanted) and name[len(wanted) : len(wanted) + 1].isupper()
+        if (name.lower().startswith(wanted) and name[len(wanted) : len(wanted) + 1].isupper())
+        or (len(wanted) > 1 and re.sub("[a-z]", "", name).lower() == wanted)
     ]
-    if not exact and len(begun) != 1:
+    if not exact and len(begun) > 1:
+        raise ValueError(f"The model {text!r} could be {' or '.join(begun)}. Write it in full.")
+    if not exact and not begun:
         raise ValueError(f"There is no model {text!r}. {suggest(text, MODEL_NAMES)}")
     return (exact or begun)[0]
 

@@ -3,6 +3,8 @@
 from argparse import Namespace
 from typing import Any
 
+from sklearn.base import clone
+
 from mortality_sklearn.base import final_forecaster
 from mortality_sklearn.cli.data import Data
 from mortality_sklearn.cli.journal import Journal
@@ -11,26 +13,49 @@ from mortality_sklearn.numerics.shocks import PANDEMIC_YEARS
 from mortality_sklearn.preprocessing import ShockRemover
 from mortality_sklearn.report.descriptions import steps_of
 
-_ENOUGH_TO_TELL = 10
-"""With so many earlier years, a model can tell the pandemic from the trend."""
+_SHORT_HISTORY = range(2, 10)
+"""With so few earlier years, the pandemic would set the trend."""
 
 
-def shock_years(options: Namespace, data: Data, journal: Journal) -> list[int]:
-    """Those of `--shock-years`; by default the pandemic's, if they would swamp a short history."""
-    known = data.panel.index.tolist()
+def with_shocks(
+    name: str, model: Any, options: Namespace, data: Data, journal: Journal
+) -> list[tuple[str, Any]]:
+    """The last steps of a pipeline: `model`, and whatever treats shock years as temporary."""
+    if _finds_shocks(model):
+        # Such a model takes the years as unknown, which is better than bridging them.
+        if options.shock_years and model.shock_years != "auto":
+            raise ValueError("Give either --shock-years or the parameter shock_years, not both.")
+        if options.shock_years:
+            model = clone(model).set_params(shock_years=_named_years(options, data, journal))
+        return [("model", model)]
     if options.shock_years:
-        years = [year for year in options.shock_years if year in known]
-        if not years:
-            raise ValueError(f"--shock-years names no year of the data, {known[0]}-{known[-1]}.")
-        journal.note(f"Treating {', '.join(map(str, years))} as a temporary shock.")
-        return years
+        years = _named_years(options, data, journal)
+    else:
+        years = [] if options.as_is else _pandemic_of_short_history(name, data, journal)
+    return [("shocks", ShockRemover(years=years))] * bool(years) + [("model", model)]
+
+
+def _finds_shocks(model: Any) -> bool:
+    return "shock_years" in model.get_params(deep=False)
+
+
+def _named_years(options: Namespace, data: Data, journal: Journal) -> list[int]:
+    known = data.panel.index
+    years = [year for year in options.shock_years if year in known]
+    if not years:
+        raise ValueError(f"--shock-years names no year of the data, {known[0]}-{known[-1]}.")
+    journal.note(f"Treating {', '.join(map(str, years))} as a temporary shock.")
+    return years
+
+
+def _pandemic_of_short_history(name: str, data: Data, journal: Journal) -> list[int]:
+    known = data.panel.index
     years = [year for year in PANDEMIC_YEARS if year in known]
-    n_earlier = sum(year < min(PANDEMIC_YEARS) for year in known)
-    if options.as_is or data.period > 1 or not years or not 2 <= n_earlier < _ENOUGH_TO_TELL:
+    if data.period > 1 or not years or (known < min(PANDEMIC_YEARS)).sum() not in _SHORT_HISTORY:
         return []
     journal.note(
-        f"Treating {', '.join(map(str, years))} as a temporary shock, because so short a history "
-        "would turn the pandemic into a trend. --shock-years names other years."
+        f"Treating {', '.join(map(str, years))} as a temporary shock for {name}, as so short a "
+        "history would turn the pandemic into a trend. --shock-years names other years."
     )
     return years
 
@@ -48,7 +73,7 @@ def warn_of_pandemic_tests(data: Data, cv: RollingOriginSplit, journal: Journal)
 def warn_of_pandemic(fitted: Any, journal: Journal) -> None:
     """Say so if a forecast starts from a pandemic year, and nothing has dealt with it."""
     model = final_forecaster(fitted)
-    is_treated = getattr(model, "shock_years_", None) or any(
+    is_treated = _finds_shocks(model) or any(
         isinstance(step, ShockRemover) for step in steps_of(fitted)
     )
     if model.data_.step == 1 and model.years_[-1] in PANDEMIC_YEARS and not is_treated:

@@ -55,6 +55,10 @@ def key_column(header: list[str], key: str) -> int | None:
 def spanned_header(table: Table) -> list[str]:
     """The header, with a heading repeated over the columns of each sex or measure under it."""
     header = list(table.header)
+    # pandas writes the names of its index in a row of their own, under the other headings.
+    rest = slice(sum(map(bool, header)), None)
+    if table.above and not any(header[rest]) and all(map(_has_role, table.above[-1][rest])):
+        header[rest] = table.above[-1][rest]
     for row in table.below:
         for at, text in enumerate(row):
             if not header[at] and at and meaning(text)[0] in (*MEASURES, "value"):

@@ -74,14 +74,18 @@ def whole_periods(grid: Grid) -> Grid:
                 f"the periods differ in length ({listed(names)}). Keep those of one length."
             )
         if short[-1]:
-            origin.say(f"the last period, {names[-1]}, is partial: it is shorter than the others.")
+            origin.say(
+                f"the last period, {names[-1]}, is partial: it is shorter than the others.",
+                unobserved_from=first[-1],
+            )
         if short[0]:
             origin.say(f"left out the partial first period, {names[0]}, to keep the years even.")
             grid = grid.take(2, first > first[0])
     ahead = grid.years[grid.years > date.today().year]
-    if len(ahead) and not grid.table.is_native and not grid.table.projections_noted:
+    if len(ahead) and not grid.table.is_native and not origin.notes.call_unobserved(ahead[0]):
         origin.say(
             f"the years from {ahead[0]} lie ahead, so they are projections, not observations. "
-            "Select the observed years before fitting."
+            "Select the observed years before fitting.",
+            unobserved_from=ahead[0],
         )
     return grid

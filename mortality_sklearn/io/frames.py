@@ -6,8 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from mortality_sklearn.io.header import with_renames
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.sources import require_cells
-from mortality_sklearn.io.table import Origin, Table, as_text
+from mortality_sklearn.io.table import Table, as_text
 from mortality_sklearn.io.writing import with_age_limit, with_spelled_out_ages
 from mortality_sklearn.panel import to_tidy
 

@@ -1,5 +1,6 @@
 """From a table to arrays of (measure, population, year, age group): the path all formats share."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +12,11 @@ from mortality_sklearn.io import vocabulary
 from mortality_sklearn.io.columns import Columns, key_column, spanned_header
 from mortality_sklearn.io.labels import KEY_READERS, age_group, is_calendar_year, pack, unpack
 from mortality_sklearn.io.levels import find_levels, joint_codes
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.repeats import first_of_each
-from mortality_sklearn.io.rows import data_rows
+from mortality_sklearn.io.rows import data_rows, with_labels_carried_down
 from mortality_sklearn.io.sources import require_cells
-from mortality_sklearn.io.table import Origin, Table, as_text, each, listed
+from mortality_sklearn.io.table import Table, as_text, each, listed
 from mortality_sklearn.io.tidy import tidy_columns, with_age_ranges
 from mortality_sklearn.io.values import measure_column, read_values, useful_rows
 from mortality_sklearn.io.wide import wide_columns
@@ -81,7 +83,9 @@ def read_grid(table: Table) -> Grid:
     """Place each number of a tidy or wide table by the keys of its row and of its column."""
     table = with_age_ranges(table)
     columns = _find_columns(table)
-    table = data_rows(table, columns)
+    table = data_rows(with_labels_carried_down(table, columns), columns)
+    if any(re.search(r"\bjan|\benero", heading.lower()) for heading in table.header):
+        table = replace(table, on_january=True)
     if columns.measure is not None:
         table = useful_rows(table, columns.measure)
     rows = {key: _parsed(table.body[at], key) for key, at in sorted(columns.keys.items())}
@@ -186,12 +190,26 @@ def _chosen_populations(grid: Grid) -> Grid:
                     f"where asks for the {level} {wanted[0]!r}. {suggest(wanted[0], labels)}"
                 )
             grid = grid.take(1, np.isin(labels, wanted))
-        elif level != "sex" and not grid.table.is_native:
-            totals = [label for label in set(labels) if vocabulary.is_total(label)]
-            if 0 < len(totals) < len(set(labels)):
-                grid.origin.say(
-                    f"left out the {level} {totals[0]!r}, which sums the others. Pass "
-                    f"where='{level}={totals[0]}' to read it."
-                )
-                grid = grid.take(1, ~np.isin(labels, totals))
+        elif level != "sex":
+            grid = _without_total(grid, level, labels)
     return grid.take(3, grid.present.any(axis=(0, 1, 2)))
+
+
+def _without_total(grid: Grid, level: str, labels: list[str]) -> Grid:
+    totals = sorted(filter(vocabulary.is_total, set(labels)))
+    is_total = np.isin(labels, totals)
+    if is_total.all() or not is_total.any():
+        return grid
+    if not grid.table.is_native:
+        grid.origin.say(
+            f"left out the {level} {totals[0]!r}, which sums the others. Pass "
+            f"where='{level}={totals[0]}' to read it."
+        )
+        return grid.take(1, ~is_total)
+    # What this package wrote must come back whole, whatever its labels.
+    if np.isclose(np.nansum(grid.values[:, is_total]), np.nansum(grid.values[:, ~is_total]), 1e-3):
+        grid.origin.say(
+            f"the {level} {totals[0]!r} sums the others, and was kept as a population. Leave it "
+            "out with select before a model pools them."
+        )
+    return grid

@@ -1,15 +1,19 @@
 """Finding the header among titles, notes and empty rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortality_sklearn.io.labels import KEY_READERS, age_group, is_calendar_year, period
 from mortality_sklearn.io.numbers import is_number
-from mortality_sklearn.io.table import Origin, Table, as_text
-from mortality_sklearn.io.vocabulary import meaning
+from mortality_sklearn.io.options import MEASURES
+from mortality_sklearn.io.origin import Origin
+from mortality_sklearn.io.table import Table, as_text, each
+from mortality_sklearn.io.vocabulary import is_total, meaning, measure_within, per_within
 
 SEARCHED_ROWS = 200
 
@@ -19,7 +23,19 @@ def renamed(heading: str, origin: Origin) -> str:
     for old, new in origin.options.rename.items():
         if old.lower() == heading.lower():
             return new[-1]
+    if scaled := re.fullmatch(r"(1,?000) ?\*? ?([mq])_?\(?x\)?", heading):
+        return f"{scaled[2]}x per {scaled[1]}"
     return heading[0] + "x" if heading[1:] == "(x)" else heading
+
+
+def _year_apart(heading: str) -> tuple[str, str]:
+    """`deaths_2005` is the heading `2005` over the caption `deaths`. Others have no caption."""
+    found = re.fullmatch(r"(\D+?)[ _.]?(\d{4})|(\d{4})[ _.](\D+)", heading)
+    if found:
+        year, caption = found[2] or found[3], found[1] or found[4]
+        if is_calendar_year(year) and meaning(caption)[0] in (*MEASURES, "value"):
+            return (heading, "") if per_within(heading) else (year, caption)
+    return heading, ""
 
 
 def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
@@ -28,7 +44,7 @@ def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
     for position, row in enumerate(rows):
         if len(row) < 2:
             continue
-        texts = [renamed(as_text(cell), origin) for cell in row]
+        texts = [_year_apart(renamed(as_text(cell), origin))[0] for cell in row]
         # A label such as "x" does not make a header of a row of data.
         plain = [text for text in texts if len(text) > 2 or is_number(text)]
         if found is not None and _fits(header, texts) and not _names_both(plain):
@@ -70,7 +86,7 @@ def _kind(text: str) -> str | None:
 
 def _is_axis(texts: list[str]) -> bool:
     """Whether a row is years or ages in order, after a few cells of any other text."""
-    labels = [text for text in texts if text]
+    labels = [text for text in texts if text and not is_total(text)]
     for read in period, age_group:
         values = [read(label) for label in labels]
         starts = [value[0] for value in values if value is not None]
@@ -117,6 +133,30 @@ def split_at_header(origin: Origin, cells: pd.DataFrame, position: int) -> Table
     return with_renames(table)
 
 
+def blocks(table: Table) -> list[Table]:
+    """The wide tables that stand under one another, each with a title and the same header."""
+    if not any(map(is_calendar_year, table.header)):
+        return [table]
+
+    def texts(row: int) -> list[str]:
+        return list(map(as_text, table.body.iloc[row]))
+
+    at = next(at for at, heading in enumerate(table.header) if is_calendar_year(heading))
+    for row in np.flatnonzero(each(table.body[at]) == table.header[at]).tolist():
+        if [renamed(text, table.origin) for text in texts(row)] != table.header:
+            continue
+        start = row
+        while start and _is_caption(texts(start - 1)):
+            start -= 1
+        if title := "\n".join(" ".join(texts(line)).strip() for line in range(start, row)).strip():
+            first = replace(table, body=table.body.iloc[:start], unterminated=False)
+            if measure_within(title) is None:  # the measure and scale above still hold
+                title = f"{title}\n{table.title}"
+            rest = replace(table, body=table.body.iloc[row + 1 :], title=title, above=[])
+            return [first, *blocks(rest)]
+    return [table]
+
+
 def _is_caption(row: list[str]) -> bool:
     return not any(is_number(text) or period(text) or age_group(text) for text in row) and not any(
         "," in text and any(map(age_group, text.split(","))) for text in row
@@ -124,8 +164,12 @@ def _is_caption(row: list[str]) -> bool:
 
 
 def with_renames(table: Table) -> Table:
-    """The table under the headings that the option `rename` gives."""
-    return replace(table, header=[renamed(heading, table.origin) for heading in table.header])
+    """The table under the headings that the option `rename` gives, and with years set apart."""
+    header = [renamed(heading, table.origin) for heading in table.header]
+    years, captions = map(list, zip(*map(_year_apart, header), strict=True))
+    if sum(map(bool, captions)) < 2 or any(meaning(heading)[0] == "year" for heading in header):
+        return replace(table, header=header)
+    return replace(table, header=years, below=[captions, *table.below])
 
 
 def no_header(origin: Origin, first_row: str) -> ValueError:

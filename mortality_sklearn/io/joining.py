@@ -10,6 +10,7 @@ from mortality_sklearn.io import age_groups
 from mortality_sklearn.io.grid import Grid, Population
 from mortality_sklearn.io.labels import OPEN, UNSTATED
 from mortality_sklearn.io.options import useful_measures
+from mortality_sklearn.io.origin import Notes
 from mortality_sklearn.io.sources import require_cells
 from mortality_sklearn.io.table import counted, listed
 from mortality_sklearn.io.units import are_too_large
@@ -24,7 +25,7 @@ _VERY_OLD = 85
 _USUAL_OPEN_AGE = 80
 
 
-def join(grids: list[Grid], notes: list[str]) -> pd.DataFrame:
+def join(grids: list[Grid], notes: Notes) -> pd.DataFrame:
     """A count panel where there are exposures, else a rate panel."""
     events, at_risk = _measures(grids, notes)
     sides = [_holders(grids, events)] + ([_holders(grids, at_risk)] if at_risk else [])
@@ -40,7 +41,7 @@ def join(grids: list[Grid], notes: list[str]) -> pd.DataFrame:
     else:
         exposure = _gather(grids, at_risk, populations, years)
         if events == {"rate"}:
-            notes.append(f"Deaths were computed as rate times {min(at_risk)}.")
+            notes.add(f"Deaths were computed as rate times {min(at_risk)}.")
             values = values * exposure
         cube = _counts(Cube.from_counts(layout, years, values, exposure), grids, at_risk, notes)
     try:
@@ -49,7 +50,7 @@ def join(grids: list[Grid], notes: list[str]) -> pd.DataFrame:
         raise ValueError(f"{listed(grid.origin for grid in grids)}: {error}") from None
 
 
-def _measures(grids: list[Grid], notes: list[str]) -> tuple[set[str], set[str]]:
+def _measures(grids: list[Grid], notes: Notes) -> tuple[set[str], set[str]]:
     """The measure of deaths or rates, and the measures of those at risk."""
     found = {measure for grid in grids for measure in grid.measures}
     events = {str(measure) for measure in useful_measures({*found})} - set(_AT_RISK)
@@ -78,7 +79,7 @@ def _measures(grids: list[Grid], notes: list[str]) -> tuple[set[str], set[str]]:
                 f"{unused} gives only the {measure} of a population, and others give {min(events)}"
                 ". Read the same kind of data for every population."
             )
-        notes.append(f"{unused}: not used, since {' and '.join([*events, *at_risk])} suffice.")
+        notes.add(f"{unused}: not used, since {' and '.join([*events, *at_risk])} suffice.")
     return events, at_risk
 
 
@@ -96,7 +97,7 @@ def _holders(grids: list[Grid], measures: set[str]) -> Holders:
     return holders
 
 
-def _paired(sides: list[Holders], notes: list[str]) -> list[Population]:
+def _paired(sides: list[Holders], notes: Notes) -> list[Population]:
     """The populations that have both deaths and exposure."""
     paired = [population for population in sides[0] if population in sides[1]]
     events, at_risk = sides
@@ -110,11 +111,11 @@ def _paired(sides: list[Holders], notes: list[str]) -> list[Population]:
                 "both for every population."
             )
         if alone:
-            notes.append(f"Deaths and exposures do not line up: left out {names}, without {lack}.")
+            notes.add(f"Deaths and exposures do not line up: left out {names}, without {lack}.")
     return paired
 
 
-def _shared_years(series: list[list[Grid]], notes: list[str]) -> IntArray:
+def _shared_years(series: list[list[Grid]], notes: Notes) -> IntArray:
     """The years that every series has, each from one table or from several in turn."""
     spans = {
         grids: np.unique(np.concatenate([grid.years for grid in grids]))
@@ -133,7 +134,7 @@ def _shared_years(series: list[list[Grid]], notes: list[str]) -> IntArray:
     if not len(shared):
         raise ValueError(f"The years do not line up: the files share none ({listed(longer)}).")
     if longer:
-        notes.append(
+        notes.add(
             f"The files' years differ. Kept those that all share, {shared[0]}-{shared[-1]}, and "
             f"dropped the others ({listed(longer, 4)})."
         )
@@ -147,7 +148,7 @@ def _step(grid: Grid) -> int | None:
     return None if first == last else int(last - first + (last % 5 != 0))
 
 
-def _even(years: IntArray, grids: list[Grid], notes: list[str]) -> IntArray:
+def _even(years: IntArray, grids: list[Grid], notes: Notes) -> IntArray:
     steps = np.diff(years)
     if len(set(steps)) < 2:
         return years
@@ -160,7 +161,7 @@ def _even(years: IntArray, grids: list[Grid], notes: list[str]) -> IntArray:
             f"{years[at + 1]}. Add the missing years, or pass allow_gaps=True to read them as "
             "missing."
         )
-    notes.append(
+    notes.add(
         f"{names}: no row has the years {listed(np.setdiff1d(even, years))}. They are missing."
     )
     return even
@@ -214,12 +215,12 @@ def _gather(
     return values
 
 
-def _counts(cube: Cube, grids: list[Grid], at_risk: set[str], notes: list[str]) -> Cube:
+def _counts(cube: Cube, grids: list[Grid], at_risk: set[str], notes: Notes) -> Cube:
     """Say where a population stands in for exposure, and whether the counts can be right."""
     assert cube.deaths is not None and cube.exposure is not None
     stand_ins = [grid for grid in grids if "population" in at_risk & set(grid.measures)]
     if on_january := [grid.origin for grid in stand_ins if grid.table.on_january]:
-        notes.append(
+        notes.add(
             f"{listed(on_january)}: the population on 1 January stands in for exposure. Pass "
             "mid_year=True for the mean of each year's start and end."
         )
@@ -228,14 +229,14 @@ def _counts(cube: Cube, grids: list[Grid], at_risk: set[str], notes: list[str]) 
         (cube.exposure == 0) & (cube.deaths > 0) & ((cube.ages >= _VERY_OLD) | bool(on_january))
     )
     if stand_ins and unseen.any():
-        notes.append(
+        notes.add(
             f"There are deaths but a population of 0 in {counted(unseen.sum(), 'cell')}, the first "
             f"being {cube.locate(unseen)}. The exposure there is unknown, and is missing."
         )
         exposure = np.where(unseen, np.nan, cube.exposure)
         cube = Cube.from_counts(cube.layout, cube.years, cube.deaths, exposure)
     if are_too_large(cube.rates, np.broadcast_to(cube.ages, cube.rates.shape)):
-        notes.append(
+        notes.add(
             "Deaths exceed the exposure in many cells. Check that the two are not swapped, and "
             "that the exposure is not in thousands."
         )

@@ -23,7 +23,7 @@ _UNITS = re.compile(
     r"(?<![a-z])(years?( old| of age)?|yrs?|y|jahren?|jahr|j|ans?|anos?|aged?|alter|edad|from|von"
     r"|de|x)(?![a-z])"
 )
-_MORE = "over|older|above|up|more|mehr|alter|aelter|daruber|plus|mas"
+_MORE = "over|older|above|up|more|mehr|alter|aelter|daruber|plus|mas|\\+"
 _OPEN = re.compile(
     rf"(\d+) ?(?:\+|-|plus|(?:and|or|&|und|u|oder|et|ou|y|o)?\.? ?(?:{_MORE}))"
     r"|(?:>=|≥|ge|ab) ?(\d+)|\[(\d+), ?inf[)\]]"
@@ -31,7 +31,9 @@ _OPEN = re.compile(
 _UNDER = re.compile(r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es)?) ?(?:d')?(\d+)")
 _RANGE = re.compile(r"(\d+) ?(?:-|to|bis|a|\.\.) ?(<|under|unter|moins|menos)? ?(\d+)")
 _PERIOD = re.compile(r"(\d{4}) ?(?:[-/._ ]|to|bis|a) ?(\d{4}|\d{2})")
-_DATE = re.compile(r"(\d{4})-\d\d-\d\d(?:[ t][\d:.]+)?|\d\d?[./]\d\d?[./](\d{4})")
+_DATE = re.compile(
+    r"(\d{4})-\d\d-\d\d(?:[ t][\d:.]+)?" r"|\d\d?(?:[./]\d\d?[./]|(?:st|er|\.)? [a-z ]{3,} )(\d{4})"
+)
 # A spreadsheet that is set to split on semicolons or tabs starts a new cell after each.
 _CELL_START = r"(^|[;\t\r\n])"
 _FORMULA = r"""(?=['" ]*[=+\-@])"""
@@ -48,7 +50,9 @@ def age_group(label: str) -> tuple[int, int] | None:
     """The first age of a group and the age that it ends before, or `None` for any other text."""
     if re.fullmatch(r"y_open|open.ended age class", label.lower()):
         return REST, OPEN
-    written = re.sub(r"[ _]+", " ", _simple(label))
+    written = re.sub(r"[ _]+", " ", re.sub(r"^(\d+)_(?=\d)", r"\1-", _simple(label)))
+    if written.startswith("["):  # the intervals of pandas.cut
+        written = re.sub(r"\.0\b", "", written)
     if bare := re.fullmatch(r"(?:x|age ?)?(\d+)(?:[.,]0+)?", written):
         group = int(bare[1]), UNSTATED
     else:
@@ -76,7 +80,7 @@ def age_group(label: str) -> tuple[int, int] | None:
 @lru_cache(maxsize=4096)
 def period(label: str) -> tuple[int, int] | None:
     """The first and last year as a label writes them, or `None` for any other text."""
-    text = re.sub(r"^(x|y|yr|year)[ _]?|\s*(\(.*\)|\[.*\])$", "", _simple(label))
+    text = re.sub(r"^(x|y|yr|year)[ _]?|\s*(\(.*\)|\[.*\])$|(?<=\d{4}) ?[pr]$", "", _simple(label))
     if found := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", text) or _DATE.fullmatch(text):
         year = int(found[1] or found[2])
         return year, year

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.checks import suggest
-from mortality_sklearn.io.columns import Columns
+from mortality_sklearn.io.columns import Columns, key_column
 from mortality_sklearn.io.labels import unescape
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Table, each, listed
@@ -54,11 +54,19 @@ def find_levels(table: Table, columns: Columns, keys: list[np.ndarray]) -> dict[
     for at in chosen:
         heading = columns.others[at]
         name = unescape(heading) if table.is_native else level_name(heading)
-        name = "sex" if meaning(heading)[0] == "sex" else name or "population"
+        name = "sex" if _is_sex(table, heading, texts[at]) else name or "population"
         levels[f"{name}_{at}" if name in (*levels, "measure") else name] = _labels(
             table, at, texts[at], name
         )
     return levels
+
+
+def _is_sex(table: Table, heading: str, labels: np.ndarray) -> bool:
+    """By the heading; or, where that is not known, by labels that are all words for the sexes."""
+    kind = meaning(heading)[0]
+    if kind is not None or table.is_native or key_column(table.header, "sex") is not None:
+        return kind == "sex"
+    return set(map(sex_of, pd.unique(labels))) - {"total"} == {"female", "male"}
 
 
 def level_name(heading: str) -> str:

@@ -35,7 +35,7 @@ def _with_country_codes(grids: list[Grid]) -> list[Grid]:
         codes.setdefault(table.country_name, set()).add(table.labels.get("country", ""))
     for code in set().union(*codes.values()):
         if len(names := sorted(name for name in codes if code in codes[name])) > 1 and code:
-            grids[0].origin.notes.append(
+            grids[0].origin.notes.add(
                 f"The files named {code} have different countries in their titles: "
                 f"{' and '.join(names)}. Check that they belong together."
             )
@@ -52,7 +52,12 @@ def _with_sexes(grids: list[Grid]) -> list[Grid]:
     """Where each sex has its own file or sheet, its name or title gives the level."""
     sexes = {}
     for grid in (grid for grid in grids if "sex" not in grid.levels):
-        texts = grid.origin.sheet, grid.table.title, Path(grid.origin.file).stem
+        texts = (
+            grid.origin.sheet,
+            *grid.table.title.splitlines()[:1],
+            grid.table.title,
+            Path(grid.origin.file).stem,
+        )
         sexes[grid] = next(filter(None, map(sex_within, texts)), None)
         if sexes[grid] is None and grid.origin.sheet.lower() in ("total", "both", "insgesamt"):
             sexes[grid] = "total"

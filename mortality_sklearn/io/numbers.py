@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.io.table import Table, as_text, counted, listed
-from mortality_sklearn.io.vocabulary import per_within
+from mortality_sklearn.io.vocabulary import meaning, per_within, unit_within
 from mortality_sklearn.numerics.arrays import FloatArray
 
 _BLANK = {"", ".", "na", "nan", "<na>", "null", "none"}
@@ -120,7 +120,11 @@ def _decimal_mark(table: Table, cells: pd.DataFrame, distinct: np.ndarray, count
     mark = Counter("." if "." in cell else "," for cell in doubtful).most_common(1)[0][0]
     if mark == "." and table.separator in (",", " "):
         return "."
-    if counts and (table.separator == "," or _beside_whole_numbers(cells, mark)):
+    if counts and (
+        table.separator == ","
+        or _beside_whole_numbers(cells, mark)
+        or _deaths_would_exceed_exposure(table, cells, mark)
+    ):
         table.origin.say(
             f"the {mark!r} in counts such as {doubtful[0]} was read as a thousands separator. "
             f"Pass decimal={mark!r} if it is the decimal mark."
@@ -142,3 +146,18 @@ def _beside_whole_numbers(cells: pd.DataFrame, mark: str) -> bool:
         ):
             return True
     return False
+
+
+def _deaths_would_exceed_exposure(table: Table, cells: pd.DataFrame, mark: str) -> bool:
+    """Whether `mark`, as a decimal mark, would leave fewer persons than deaths in many rows."""
+    if unit_within(" ".join([table.title, *table.header])):
+        return False
+    columns = {meaning(table.header[at])[0]: cells[at].iloc[:2000] for at in cells}
+    at_risk = columns.get("exposure", columns.get("population"))
+    if at_risk is None or "deaths" not in columns:
+        return False
+    pairs = zip(columns["deaths"], at_risk, strict=True)
+    exceeds = [
+        (_number(died, mark) or 0) > (_number(lived, mark) or np.inf) for died, lived in pairs
+    ]
+    return bool(np.mean(exceeds) > 0.2)

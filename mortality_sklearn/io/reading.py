@@ -1,25 +1,25 @@
 """From files and DataFrames to a panel."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from mortality_sklearn.checks import suggest
-from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.io import frames, workbook
 from mortality_sklearn.io.age_groups import settle_groups
 from mortality_sklearn.io.conversions import mid_year_population, probabilities_as_rates
 from mortality_sklearn.io.coverage import check_cells, whole_periods
 from mortality_sklearn.io.formats import as_ordinary
 from mortality_sklearn.io.grid import Grid, read_grid
+from mortality_sklearn.io.header import blocks
 from mortality_sklearn.io.joining import join
 from mortality_sklearn.io.matching import match
 from mortality_sklearn.io.options import Options, as_list, as_pairs
+from mortality_sklearn.io.origin import Notes, Origin
 from mortality_sklearn.io.rows import NO_ROWS
 from mortality_sklearn.io.sources import read_bytes, source_name
-from mortality_sklearn.io.table import Origin, Table, as_text
+from mortality_sklearn.io.table import Table, as_text
 from mortality_sklearn.io.text import read_text
 
 Texts = str | Sequence[str]
@@ -46,7 +46,8 @@ def read_panel(
     """Read deaths and exposures, rates or probabilities as one panel.
 
     The format is told from the content: HMD, CDC WONDER, UN WPP, Eurostat, or a tidy or wide
-    table, as text, Excel or Parquet. Whatever is done to the data is said in a `DataWarning`.
+    table, as text, Excel or Parquet. Whatever is done to the data is said in a `DataWarning`;
+    for partial or projected years that is an `UnobservedYearsWarning`, with their `first_year`.
     Options are needed only where an error asks for one.
 
     Parameters
@@ -102,7 +103,7 @@ def read_panel(
     measures: list[Any] = as_list(measure) or [None]
     if len(measures) not in (1, len(flat)):
         raise ValueError(f"measure has {len(measures)} entries, for {len(flat)} sources.")
-    notes: list[str] = []
+    notes = Notes()
     grids = []
     for number, source in enumerate(flat):
         options = Options(
@@ -123,12 +124,11 @@ def read_panel(
             allow_gaps=allow_gaps,
         )
         origin = Origin(source_name(source, number + 1 if len(flat) > 1 else 0), options, notes)
-        grids += [_grid(table) for table in _tables(source, origin)]
+        grids += [_grid(table) for whole in _tables(source, origin) for table in blocks(whole)]
     grids = [_as_rates_or_counts(grid) for grid in match(grids)]
     _require_options_used(grids, options)
     panel = join(grids, notes)
-    for note in dict.fromkeys(notes):
-        warnings.warn(note, DataWarning, stacklevel=2)
+    notes.warn()
     return panel
 
 

@@ -6,17 +6,34 @@ from dataclasses import replace
 import numpy as np
 
 from mortality_sklearn.io.columns import Columns
-from mortality_sklearn.io.labels import KEY_READERS
+from mortality_sklearn.io.labels import KEY_READERS, is_calendar_year
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Table, as_text, counted, each, listed
-from mortality_sklearn.io.vocabulary import is_total, is_unknown
+from mortality_sklearn.io.vocabulary import is_total, is_unknown, meaning
 
 NO_ROWS = "there is a header, but no row of data. Export the table again."
 CUT_OFF = "The file seems to be cut off: download or export it again."
 _EXAMPLES = {"year": "a year, such as 1990 or 1990-1994", "age": "an age, such as 40, 1-4 or 85+"}
+_OUTER_LABELS = ("year", "age", "sex", "country", "level")
 _SPOILED = re.compile(
     r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[A-Za-zä]{3,4}\.?|[A-Za-z]{3}[-. ]\d\d|[34]\d{4}"
 )
+
+
+def with_labels_carried_down(table: Table, columns: Columns) -> Table:
+    """A pivot table writes a year or a population once, on the first of its rows."""
+    inner, key = max((at, key) for key, at in columns.keys.items())
+    outer = [at for at in range(inner) if meaning(table.header[at])[0] in _OUTER_LABELS]
+    is_data = each(table.body[inner], KEY_READERS[key]).astype(bool)
+    for at in outer if is_data.any() else []:
+        labels = each(table.body[at])[is_data]
+        if labels[0] and np.mean(labels == "") > 0.5:
+            written = np.where(labels != "", np.arange(len(labels)), 0)
+            body = table.body.astype({at: object})
+            body.loc[is_data, at] = labels[np.maximum.accumulate(written)]
+            table = replace(table, body=body)
+            table.origin.say(f"empty cells under {table.header[at]!r} took the label above them.")
+    return table
 
 
 def data_rows(table: Table, columns: Columns) -> Table:
@@ -66,9 +83,12 @@ def _is_total(texts: list[str], columns: Columns, faulty: list[str]) -> bool:
 
 
 def _is_note(texts: list[str], positions: list[int], at_end: bool) -> bool:
-    n_numbers = sum(is_number(texts[at]) for at in positions)
-    # A footer that holds the separator spills into the columns of values.
-    return n_numbers == 0 or (at_end and n_numbers <= sum(map(bool, texts)) / 3 and n_numbers < 3)
+    numbers = [texts[at] for at in positions if is_number(texts[at])]
+    if not numbers or not at_end or len(numbers) > 2:
+        return not numbers
+    # A footer that holds the separator spills into the columns of values: "Source: ONS, 2020".
+    is_credit = ":" in texts[0] and all(map(is_calendar_year, numbers))
+    return is_credit or len(numbers) <= sum(map(bool, texts)) / 3
 
 
 def _bad_key(table: Table, key: str, text: str, line: int) -> ValueError:

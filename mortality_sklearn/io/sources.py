@@ -12,7 +12,8 @@ from typing import IO, Any
 
 from mortality_sklearn.checks import require_memory, suggest
 from mortality_sklearn.exceptions import TooLargeError
-from mortality_sklearn.io.table import Origin, listed
+from mortality_sklearn.io.origin import Origin
+from mortality_sklearn.io.table import listed
 
 MAX_BYTES = 2 * 10**9
 MAX_CELLS = 500 * 10**6

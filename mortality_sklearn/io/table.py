@@ -8,31 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.io.options import Options
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.numerics.arrays import BoolArray
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where a table comes from, how to read it, and the notes that reading it gives rise to."""
-
-    file: str
-    options: Options
-    notes: list[str]
-    sheet: str = ""
-    row_word: str = "line"
-
-    def __str__(self) -> str:
-        return f"{self.file}, sheet {self.sheet!r}" if self.sheet else self.file
-
-    def say(self, note: str) -> None:
-        """Record something that was done to the data, or that the user should know of it."""
-        self.notes.append(f"{self}: {note}")
-
-    def error(self, cause: str, row: Any = None) -> ValueError:
-        """An error that names the source, and the row if there is one."""
-        place = "" if row is None else f", {self.row_word} {row}"
-        return ValueError(f"{self}{place}: {cause}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +51,6 @@ class Table:
         The country in full, where `labels` may hold its code.
     complete : bool
         Whether a closing mark shows that the file is whole.
-    projections_noted : bool
-        Whether the format has said which years are projected.
     """
 
     origin: Origin
@@ -98,7 +73,6 @@ class Table:
     year_end: "Table | None" = None
     country_name: str = ""
     complete: bool = False
-    projections_noted: bool = False
 
     @property
     def is_native(self) -> bool:

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.io.header import SEARCHED_ROWS, find_header, no_header, split_at_header
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.sources import require_cells
-from mortality_sklearn.io.table import Origin, Table, each
+from mortality_sklearn.io.table import Table, each
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

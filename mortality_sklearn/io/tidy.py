@@ -6,6 +6,7 @@ import numpy as np
 
 from mortality_sklearn.checks import suggest
 from mortality_sklearn.io.columns import Columns, Values, key_column, upper_rows, with_caption
+from mortality_sklearn.io.labels import UNSTATED, age_group
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.options import MEASURES, useful_measures
 from mortality_sklearn.io.table import Table, each, listed
@@ -21,7 +22,11 @@ def tidy_columns(table: Table, header: list[str]) -> Columns:
     columns = Columns(
         {key: at for key in ("year", "age") if (at := key_column(named, key)) is not None}
     )
+    if "age" in columns.keys:
+        columns.keys["age"] = _most_telling_ages(table, named, columns.keys["age"])
     candidates = [at for at, text in enumerate(named) if meaning(text)[0] in (*MEASURES, "value")]
+    if not candidates and header[-1] == "0":  # as pandas heads a Series without a name
+        candidates = [len(header) - 1]
     captions = upper_rows(table, header, candidates) + table.below
     derived = _life_table_columns(header)
     for at, heading in enumerate(named):
@@ -49,6 +54,18 @@ def tidy_columns(table: Table, header: list[str]) -> Columns:
             "rename={'Kuolleet': 'deaths'}."
         )
     return columns
+
+
+def _most_telling_ages(table: Table, header: list[str], first: int) -> int:
+    """Beside labels such as `1-4`, a column with one number for each may only count the groups."""
+    for at, heading in enumerate(header):
+        if at != first and meaning(heading)[0] == "age":
+            labels, numbers = (set(each(table.body[column])) - {""} for column in (at, first))
+            groups = [group for group in map(age_group, labels) if group and group[1] != UNSTATED]
+            is_bare = sum(map(str.isdecimal, numbers)) > len(numbers) / 2
+            if is_bare and len(labels) == len(numbers) < 2 * len(groups):
+                return at
+    return first
 
 
 def with_age_ranges(table: Table) -> Table:

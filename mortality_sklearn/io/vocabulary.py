@@ -19,14 +19,18 @@ _SEXES = _meanings(
 )
 _KEYS = _meanings(
     year="year, years, yr, calendar year, period, time, time period, date, reference year, "
-    "year death, jahr, jahre, kalenderjahr, berichtsjahr, sterbejahr, zeit, zeitraum, annee, "
+    "year death, year id, calendar yr, cal year, observation year, experience year, exposure year, "
+    "year registration, registration year, data year, annee deces, ano defuncion, "
+    "jahr, jahre, kalenderjahr, berichtsjahr, sterbejahr, zeit, zeitraum, annee, "
     "annees, an, periode, ano, anos, anio, anyo, periodo",
     age="age, ages, x, age x, age group, age groups, agegroup, age grp, agegrp, age band, "
     "age class, age from, alter von, age start, age lower, "
     "age years, age death, age last birthday, attained age, alter, altersgruppe, "
     "altersgruppen, altersjahr, altersjahre, altersklasse, alter jahren, vollendetes alter, "
     "groupe age, groupe ages, classe age, tranche age, age revolu, edad, edades, grupo edad, "
-    "grupos edad, edad simple",
+    "grupos edad, edad simple, grupo etario, grupos etarios, rango edad, edad cumplida, "
+    "grupo quinquenal, grupos quinquenales, age range, age category, age cat, age bracket, "
+    "age interval, single year age, age nearest birthday, lebensalter, tranches age, classes age",
     sex="sex, sexes, gender, geschlecht, sexe, genre, sexo, genero",
     country="country, countries, country name, geo, land, staat, pays, pais",
     level="pop name, state, region, county, province, district, area, location, race, ethnicity, "
@@ -39,30 +43,47 @@ _KEYS = _meanings(
 _MEASURES = _meanings(
     deaths="deaths, death, died, dx, dxt, d, tote, todesfalle, todesfaelle, sterbefalle, "
     "sterbefaelle, gestorbene, verstorbene, deces, morts, defunciones, muertes, fallecidos, "
-    "fallecimientos",
+    "fallecimientos, decedes, obitos, decesos, todesfall, ndeaths, all cause deaths, dth, dths, "
+    "events",
     exposure="exposure, exposures, expo, expos, exposure risk, exposed risk, exposed, ex, ext, e, "
-    "etr, person years, personyears, py, pyrs, exposition, exposition risque, expositions, "
+    "etr, person years, personyears, pyears, py, pyrs, exposition, exposition risque, expositions, "
     "personenjahre, bestand, personnes annees, exposicion, expuestos, expuestos riesgo, "
-    "mid year population, midyear population",
+    "mid year population, midyear population, mid year pop, life years, lives exposed, "
+    "exposure years, person time, population risk, population exposee, poblacion expuesta, "
+    "durchschnittsbevolkerung, durchschnittsbevoelkerung, jahresdurchschnittsbevolkerung, "
+    "risikobevolkerung, verweildauer",
     population="population, populations, pop, popn, resident population, bevolkerung, "
     "bevoelkerung, bevolkerungsstand, einwohner, einwohnerzahl, effectif, effectifs, habitants, "
-    "poblacion, habitantes",
+    "poblacion, habitantes, lebende, residents, inhabitants, wohnbevolkerung, poblacion residente",
     rate="rate, rates, mx, m x, m x n, nmx, n mx, asdr, asmr, death rate, death rates, "
     "mortality rate, mortality rates, deathrate, sterberate, sterberaten, sterbeziffer, "
     "sterbeziffern, mortalitatsrate, taux, taux mortalite, taux deces, tasa, tasas, "
-    "tasa mortalidad, tasas mortalidad",
+    "tasa mortalidad, tasas mortalidad, hazard, hazard rate, mu, mu x, force mortality, "
+    "mxt, mort rate, mortalityrate, mortalitaetsrate, sterblichkeitsrate",
     probability="qx, q, q x, q x n, nqx, n qx, probability, probabilities, prob, "
     "death probability, death probabilities, probability death, probability dying, "
     "probabilities death, sterbewahrscheinlichkeit, sterbewahrscheinlichkeiten, quotient, "
     "quotients, quotient mortalite, quotients mortalite, probabilite, probabilite deces, "
-    "probabilites deces, probabilidad, probabilidad muerte, probabilidades muerte, riesgo muerte",
+    "probabilites deces, probabilidad, probabilidad muerte, probabilidades muerte, riesgo muerte, "
+    "death prob, prob death, prob dying, mortality probability, probabilidad fallecimiento, "
+    "probabilidad morir, probability dying between ages x and x 1",
     value="value, values, obs value, count, mortality, wert, anzahl, sterblichkeit, mortalitat, "
     "valeur, nombre, mortalite, valor, mortalidad",
 )
 _FILLER = re.compile(
     r"\b(of|to|at|in|the|der|de|d|du|des|au|al|la|en|labels|codes|name|number|no|num|n|nb|count|counts"
     r"|anzahl|zahl|nombre|numero|crude|central|observed|annual|average|mean|specific|brut|bruta"
-    r"|mittlere|moyenne|media|estimate|estimates)\b"
+    r"|mittlere|moyenne|media|estimate|estimates|estimated|actual|registered|recorded|size|cnt"
+    r"|durchschnittliche|moyen|observes|observadas|especificas?|altersspezifische|initial)\b"
+)
+# The m of "death rate m(x,n)" is not that of "male".
+_SYMBOL = re.compile(
+    r"(?<=\w\w)[ ,_(]+n?(?:([a-z]) ?\(x[, nt]*\)|([mq])_?x(?![a-z])|(?<=\()(q)(?=\)))\)?", re.I
+)
+_DATED = re.compile(
+    r"[ ,_](?:(?:on|at|as of|au|am|a|al|zum) )?(?:0?1|30|31)"
+    r"(?:(?:st|th|er|\.)? ?(?:de )?(?:jan|ener|ju[nli]|d[eéi][cz])\w*\.?|\.\d\d\.)",
+    re.I,
 )
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale?s|totaux|sum|summe|suma|gesamt|insgesamt|zusammen|ensemble"
@@ -73,14 +94,14 @@ _UNKNOWN = re.compile(
     r"|no consta)( age)?"
 )
 _PER = re.compile(
-    r"(?:(?<![a-z])(?:per|pro|je|pour|por(?: cada)?)|/)[ _]?"
+    r"(?:(?<![a-z])(?:per|pro|je|pour|por(?: cada)?)|/|(?<=rate)(?=[ _]?1(?:0*k|000)))[ _]?"
     r"(10{0,2}(?:[ ,.'_]?000)+|100k|1k|100|thousand|mille|mil|tausend|cent|million)(?![\da-z])"
     r"|(‰|%|percent|promille)"
 )
 _SCALES = {"100k": 1e5, "million": 1e6, "cent": 100, "percent": 100, "%": 100}
-_THOUSANDS = re.compile(
-    r"(in |en )?(thousands|milliers|miles\b)|in tausend|in tsd|in 1[ ,.']?000\b"
-    r"|\( ?['x]?1?,?000s?\)"
+_MULTIPLE = re.compile(
+    r"(?:in |en )?(?:(millions|millionen|millones|mio\b)|thousands|milliers|miles\b)|in tausend"
+    r"|in tsd|(?:in |\bx ?)1[ ,.']?000\b(?![ ,.']000)|\( ?['x]?1?,?000s?\)"
 )
 
 
@@ -113,21 +134,31 @@ def sex_within(text: str) -> str | None:
 @lru_cache(maxsize=4096)
 def meaning(heading: str) -> tuple[str | None, str | None]:
     """What a column holds (a key such as `year`, a measure or `value`), and for which sex."""
-    bare = re.sub(r"\(.*?\)|\[.*?\]", " ", heading)
-    for text in words(heading), words(bare), words(_THOUSANDS.sub("", _PER.split(plain(bare))[0])):
-        tokens = text.split()
-        if found := _look_up(text):
-            if found == "deaths" and per_within(heading):
-                found = "rate"
-            return found, None
-        if text in _SEXES:
-            return "value", _SEXES[text]
-        for sex, rest in (tokens[-1:], tokens[:-1]), (tokens[:1], tokens[1:]):
-            found = _look_up(" ".join(rest))
-            if found in _MEASURES.values() and sex[0] in _SEXES:
-                return "rate" if found == "deaths" and per_within(heading) else found, _SEXES[
-                    sex[0]
-                ]
+    symbol = _SYMBOL.search(heading)
+    named = _DATED.sub("", _SYMBOL.sub(" ", heading))
+    bare = re.sub(r"\(.*?\)|\[.*?\]", " ", named)
+    unscaled = _MULTIPLE.sub("", _PER.split(plain(bare))[0].replace("_", " "))
+    for text in words(named), words(bare), words(unscaled), words(heading):
+        kind, sex = _kind_and_sex(text)
+        if symbol and kind in ("rate", "probability", "value"):
+            # To an actuary, the "mortality rate qx" is a probability.
+            letter = (symbol[1] or symbol[2] or symbol[3]).lower()
+            kind = {"m": "rate", "q": "probability"}.get(letter, kind)
+        if kind is not None:
+            return "rate" if kind == "deaths" and per_within(heading) else kind, sex
+    return None, None
+
+
+def _kind_and_sex(text: str) -> tuple[str | None, str | None]:
+    if found := _look_up(text):
+        return found, None
+    if text in _SEXES:
+        return "value", _SEXES[text]
+    first, _, after = text.partition(" ")
+    before, _, last = text.rpartition(" ")
+    for sex, rest in (last, before), (first, after):
+        if sex in _SEXES and (found := _look_up(rest)) in _MEASURES.values():
+            return found, _SEXES[sex]
     return None, None
 
 
@@ -164,9 +195,10 @@ def per_within(text: str) -> float | None:
     return float(scales.pop()) if len(scales) == 1 else None
 
 
-def in_thousands(text: str) -> bool:
-    """Whether a text says that its counts are in thousands."""
-    return bool(_THOUSANDS.search(plain(text).replace("_", " ")))
+def unit_within(text: str) -> float | None:
+    """What a count of 1 stands for, if a text says that it is in thousands or millions."""
+    found = _MULTIPLE.search(plain(text).replace("_", " "))
+    return None if found is None else 1e6 if found[1] else 1e3
 
 
 def is_total(label: str) -> bool:

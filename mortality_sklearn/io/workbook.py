@@ -13,9 +13,19 @@ import pandas as pd
 
 from mortality_sklearn.checks import suggest
 from mortality_sklearn.exceptions import TooLargeError
-from mortality_sklearn.io.header import SEARCHED_ROWS, find_header, no_header, split_at_header
+from mortality_sklearn.io.header import (
+    SEARCHED_ROWS,
+    find_header,
+    no_header,
+    renamed,
+    split_at_header,
+)
+from mortality_sklearn.io.labels import is_calendar_year
+from mortality_sklearn.io.numbers import is_number
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.sources import require_cells
-from mortality_sklearn.io.table import Origin, Table, as_text, counted, distinct_texts, listed
+from mortality_sklearn.io.table import Table, as_text, counted, distinct_texts, listed
+from mortality_sklearn.io.vocabulary import meaning
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 MAX_ROWS = 2**20 - 1
@@ -40,6 +50,9 @@ def read_workbook(data: bytes, origin: Origin) -> list[Table]:
         for name in origin.options.sheet or sheets:
             rows = _rows(book.get_sheet_by_name(name))
             position = find_header(rows[:SEARCHED_ROWS], origin)
+            if position is None and is_calendar_year(name):
+                rows = _with_year(rows, name, origin)
+                position = find_header(rows[:SEARCHED_ROWS], origin)
             texts = (" ".join(map(as_text, row)).strip() for row in rows)
             first_row = first_row or next(filter(None, texts), "")
             shown = origin.options.sheet or sheets[name].visible == SheetVisibleEnum.Visible
@@ -71,6 +84,17 @@ def _rows(sheet: Any) -> list[list[Any]]:
                 for row in rows[top : bottom + 1]:
                     row[across] = [rows[top][left]] * (across.stop - left)
     return rows
+
+
+def _with_year(rows: list[list[Any]], year: str, origin: Origin) -> list[list[Any]]:
+    """The rows of a sheet that is named for its year, with a column that says so."""
+
+    def cell(row: list[Any]) -> str:
+        if any(meaning(renamed(as_text(text), origin))[0] == "age" for text in row):
+            return "Year"
+        return year if any(map(is_number, row)) else ""
+
+    return [[*row, cell(row)] for row in rows]
 
 
 def _inspect_sheets(data: bytes, origin: Origin) -> None:

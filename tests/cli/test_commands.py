@@ -177,3 +177,9 @@ def test_a_cohort_table_follows_history_into_the_forecast(run, regions, counts):
     table = pd.read_csv("t.csv").query("population == 'p2'")
     np.testing.assert_allclose(table["mx"], [both.loc[1925 + x, x] for x in range(65, 91)])
     assert pd.read_csv("s.csv")["life_expectancy"].iloc[-1] == pytest.approx(table["ex"].iloc[0])
+
+
+def test_a_model_and_a_sex_may_be_named_by_their_initials(run):
+    said = run("forecast -m rwd --sex M --horizon 1 --paths 5").out
+    assert said.startswith("Forecast by RandomWalkDrift")
+    assert " male" in said and "female" not in said

@@ -62,11 +62,25 @@ def test_a_short_wonder_export_loses_its_partial_year_and_keeps_no_pandemic_tren
     file = shared / "formats/wonder/hispanic_by_age_year.txt"
     said = run("forecast", file, "--paths 5 -o out.csv --summary e.csv --age 0")
     assert extent() == (2022, 2025, 110)
-    assert "Treating 2020, 2021 as a temporary shock" in said.err
+    assert "AutoMortality set aside 2020, 2021" in said.err
+    assert said.err.count("temporary") == 1
     run("life-table", file, "--age 0 --summary past.csv")
     past = pd.read_csv("past.csv").set_index("year")["life_expectancy"]
     assert past.index[-1] == 2021
     assert pd.read_csv("e.csv")["life_expectancy"].min() > past[2021]
+
+
+def test_only_models_that_cannot_find_the_pandemic_are_told_of_it(run, shared):
+    file = shared / "formats/wonder/hispanic_by_age_year.txt"
+    said = run("backtest", file, "-m auto,RWD --paths 5").err
+    assert "Treating 2020, 2021 as a temporary shock for RandomWalkDrift" in said
+    assert "shock for AutoMortality" not in said
+    assert "Treating" not in run("forecast", file, QUICK, "--as-is").err
+
+
+def test_shock_years_cannot_be_given_in_two_ways(run, regions):
+    said = run("forecast", regions, "--shock-years 1980 -p shock_years=1981", status=2)
+    assert "not both" in said.err
 
 
 def test_projected_periods_are_not_fitted_unless_the_years_name_them(run, shared):
@@ -81,6 +95,7 @@ def test_a_forecast_from_a_pandemic_year_is_pointed_out(run, counts, tmp_path):
     write_panel(counts.set_axis(counts.index + 28), tmp_path / "recent.csv")
     assert "carries any excess of the pandemic" in run("forecast recent.csv", QUICK).err
     assert "carries any" not in run("forecast recent.csv --shock-years 2020-2022", QUICK).err
+    assert "carries any" not in run("forecast recent.csv --paths 5 --horizon 1").err
 
 
 def test_a_population_without_deaths_is_left_out_by_name(run, counts, tmp_path):

@@ -43,7 +43,7 @@ def read(*sources, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         panel = read_panel(*sources, **options)
-    assert {warning.category for warning in caught} <= {DataWarning}
+    assert all(issubclass(warning.category, DataWarning) for warning in caught)
     return panel, "\n".join(str(warning.message) for warning in caught)
 
 

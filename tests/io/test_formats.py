@@ -193,3 +193,12 @@ def test_a_bulk_eurostat_file_starts_with_hundreds_of_totals(file):
     rows = [(f"DEATHRATE,T,{a},R{n}", v, v) for a, v in ages.items() for n in range(250)]
     panel, _ = read(file(tsv("indic_de,sex,age,geo", rows)), where={"country": ["R7", "R9"]})
     assert panel.to_numpy().tolist() == [[0.1, 0.3, 0.1, 0.3]] * 2
+
+
+def test_an_age_that_wonder_hid_in_every_year_is_missing(file):
+    text = WONDER.replace("1-84", "5-84")
+    with pytest.raises(ValueError, match="gap"):
+        read(file(text))
+    panel, _ = read(file(text + '"Show Suppressed: False"\n'))
+    deaths = select(panel, state="Utah", sex="female")["deaths"]
+    np.testing.assert_array_equal(deaths.loc[2019], [120, np.nan, 15, 3000])

@@ -60,9 +60,8 @@ def test_wpp_periods_are_five_years_apart_and_projections_are_pointed_out(shared
 
 def test_wide_probabilities_come_back_from_the_life_table_of_their_rates(shared):
     path = shared / "formats/wide/Austria_Population_Observation_F.csv"
-    with pytest.raises(ValueError, match="measure='probability'"):
-        read(path)
-    panel, notes = read(path, measure="probability")
+    panel, notes = read(path)
+    assert "read as probabilities" in notes
     assert "converted" in notes and panel.attrs == {"age_limit": 101}
     assert panel.loc[1947, 90] == pytest.approx(0.2587 / (1 - 0.2587 / 2))
     assert np.isnan(panel.loc[1947, 99])

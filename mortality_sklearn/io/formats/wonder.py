@@ -54,6 +54,10 @@ def rewrite(table: Table) -> Table:
     _point_out_years(table)
     if re.search(r"^(\w+ - )?(ICD-10|ICD|Cause of death|Injury)[^:\n]*: (?!All\b)", footer, re.M):
         table.origin.say("the query is limited to some causes of death: this is not all mortality.")
+    if re.search(r"^Show (Zero Values|Suppressed): (False|Disabled)", footer, re.M):
+        # The query hid its small cells, so a small population may lack an age in every year.
+        options = replace(table.origin.options, allow_gaps=True)
+        table = replace(table, origin=replace(table.origin, options=options))
     table = replace(
         table,
         levels=levels,
@@ -72,7 +76,8 @@ def _point_out_years(table: Table) -> None:
     if partial := [year[:4] for year in years if "partial" in year.lower()]:
         table.origin.say(
             f"the year {listed(partial)} is partial: its deaths cover only some months, so its "
-            "rates are too low. Select the years before it when fitting."
+            "rates are too low. Select the years before it when fitting.",
+            unobserved_from=int(min(partial)),
         )
     if provisional := [year[:4] for year in years if "provisional" in year.lower()]:
         table.origin.say(f"the figures of {listed(provisional)} are provisional.")

@@ -18,7 +18,7 @@ _KEYS = {
     "age": ("age grp", "agegrp", "age", "age x"),
 }
 _TABLE_NAME = re.compile(r"(?:mx|pop)([FMB])")
-_LIFE_TABLE = re.compile(r"(lx|dx|ex|tx|ax|px|sx)")
+_LIFE_TABLE = re.compile(r"lx|dx|ex|tx|ax|px|sx|.* d\(x,n\)")
 _LAST_FIVE_YEARLY_REVISION, _LAST_KNOWN_REVISION = 2019, 2024
 
 
@@ -68,7 +68,6 @@ def rewrite(table: Table) -> Table:
         labels=labels,
         levels=["country", "variant", "sex"],
         unit=1000.0,
-        projections_noted=True,
     )
     if "year" not in kept and not measure_within(f"{table.title} {stem}"):
         table = replace(
@@ -93,5 +92,6 @@ def _point_out_projections(table: Table, periods: list[tuple[int, int]]) -> None
         )
         origin.say(
             f"the {'periods' if is_five_yearly else 'years'} from {projected[0]} are projections, "
-            f"not observations (in {basis}). Select the years before them when fitting."
+            f"not observations (in {basis}). Select the years before them when fitting.",
+            unobserved_from=projected[0],
         )
