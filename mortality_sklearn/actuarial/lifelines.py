@@ -33,22 +33,22 @@ def lifelines(
     if basis == "cohort":
         require_even_years(data.years)
     starts = _valuation_years(data, years, age, int(elapsed[-1]))
-    if basis == "cohort":
-        rows = (starts[:, None] + elapsed - data.years[0]) // data.step
-    else:
-        rows = _rows(data.years, starts)[:, None]
+    rows = _rows(data.years, starts[:, None] + elapsed)
     rates = schedules.apply(single_ages)[:, rows, age - data.ages[0] + ahead]
     return replace(schedules, data=Cube(data.layout.with_ages(age + ahead, None), starts, rates))
 
 
 def _rows(have: IntArray, wanted: IntArray) -> IntArray:
-    found = wanted[:, None] == have
-    if not found.any(axis=1).all():
+    """The row of each year. Evenly spaced rows are periods, and stand for all their years."""
+    order, steps = np.argsort(have), np.unique(np.diff(np.sort(have)))
+    rows = order[np.searchsorted(have[order], wanted, side="right") - 1]
+    found = (wanted >= have[rows]) & (wanted < have[rows] + (steps[0] if len(steps) == 1 else 1))
+    if not found.all():
         raise ValueError(
-            f"The panel has no row for {wanted[~found.any(axis=1)][0]}: its years run from "
+            f"The panel has no row for {wanted[~found][0]}: its years run from "
             f"{have.min()} to {have.max()}."
         )
-    return found.argmax(axis=1)
+    return rows
 
 
 def _valuation_years(data: Cube, years: Any, age: int, span: int) -> IntArray:

@@ -14,7 +14,7 @@ from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.layout import Layout
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.numerics.life_table import SEXES
-from mortality_sklearn.numerics.open_group import years_overstated
+from mortality_sklearn.numerics.open_group import runs_away, years_overstated
 from mortality_sklearn.numerics.schedules import bridge_holes, close_tail
 
 _SPELLINGS = {
@@ -155,16 +155,26 @@ def _guard_open_end(data: Cube, stop: float) -> None:
             f"The panel was cut at age {limit - 1}, so its last group is not open-ended, and "
             f"reading it as such would overstate survival and life expectancy. {_WAYS_OUT}"
         )
-    if limit is None and stop > data.ages[-1] + 1:
-        excess = years_overstated(data.rates, data.ages)
-        if excess:
-            warnings.warn(
-                f"The panel looks cut: the rate of its last group, from age {data.ages[-1]}, is "
-                "too low for an open-ended one. Read as open, it overstates life expectancy at "
-                f"age {data.ages[0]} by roughly {excess:.2g} years. {_WAYS_OUT}",
-                DataWarning,
-                stacklevel=4,
-            )
+    if limit is not None or stop <= data.ages[-1] + 1:
+        return
+    if excess := years_overstated(data.rates, data.ages):
+        warnings.warn(
+            f"The panel looks cut: the rate of its last group, from age {data.ages[-1]}, is "
+            "too low for an open-ended one. Read as open, it overstates life expectancy at "
+            f"age {data.ages[0]} by roughly {excess:.2g} years. {_WAYS_OUT}",
+            DataWarning,
+            stacklevel=4,
+        )
+    elif (found := runs_away(data.rates, data.ages)).any():
+        first = data.locate(found[..., None] & (data.ages == data.ages[-1]))
+        warnings.warn(
+            f"In {found.sum():,} of {found.size:,} life tables the open group's rate is so low "
+            f"that its people would outlive age 130 (the first: {first}). That inflates life "
+            "expectancy and annuities, and their means over paths. Put OldAgeExtender or "
+            "AgeGrouper(open_age=100) in front of the model.",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 def _report_repairs(data: Cube, repaired: FloatArray, first: int, stop: float) -> None:

@@ -12,7 +12,7 @@ from mortality_sklearn.alignment import align, conform
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.numerics import life_table, losses
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
-from mortality_sklearn.numerics.schedules import bridge_holes, close_tail
+from mortality_sklearn.numerics.schedules import bridge_holes
 
 CRPS_LEVELS = losses.midpoints(21)
 
@@ -129,10 +129,8 @@ class Outcome:
         age = ages[0] if self.age is None else self.age
         if age not in ages:
             raise ValueError(f"No age group starts at age={age!r}. {checks.suggest(age, ages)}")
-        rates = close_tail(bridge_holes(data.rates, data.ages), data.ages)
-        schedules = Schedules(
-            Cube(data.layout, data.years, rates), read_sexes(data.layout, self.sex)
-        )
+        bridged = Cube(data.layout, data.years, bridge_holes(data.rates, data.ages))
+        schedules = Schedules(bridged, read_sexes(data.layout, self.sex))
         return schedules.apply(life_table.life_expectancy)[..., [ages.index(age)]]
 
 

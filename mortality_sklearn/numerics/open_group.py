@@ -6,7 +6,7 @@ An open group holds all older ages, so its rate jumps above the trend of the gro
 import numpy as np
 from scipy.special import expit, logit
 
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 
 _TREND_YEARS = 12
 _FLATTEST = 0.04  # slope of the logit below which the ages show no senescence to extrapolate
@@ -40,6 +40,22 @@ def years_overstated(rates: FloatArray, ages: IntArray) -> float:
     excess = float(np.median(alive * _excess_years(mean, ages) * early_too))
     material = _MATERIAL_YEARS if ages[-1] < _NOISY_AGE else _MATERIAL_YEARS_IF_NOISY
     return excess if excess > material else 0.0
+
+
+def runs_away(rates: FloatArray, ages: IntArray) -> BoolArray:
+    """The schedules (...) whose open rate has collapsed, and keeps enough people alive to matter.
+
+    Extrapolating the noise of an open group with few deaths does that to forecasts and paths.
+    """
+    last = rates[..., -1]
+    beyond = ages[-1] + ratio(np.ones(()), last) - _OLDEST_DEATH
+    suspect = (beyond > 0) & (ages[-1] >= _YOUNG)
+    part = rates[suspect]
+    alive = np.exp(-np.nansum(part[:, :-1] * np.diff(ages), axis=-1))
+    fallen = part[:, -1] < np.nanmax(part, axis=-1) / 2
+    found = np.zeros_like(suspect)
+    found[suspect] = fallen & (alive * beyond[suspect] > _MATERIAL_YEARS_IF_NOISY)
+    return found
 
 
 def _mean_schedule(rates: FloatArray) -> FloatArray:

@@ -13,6 +13,7 @@ from mortality_sklearn.actuarial import (
     survival_probability,
 )
 from mortality_sklearn.datasets import load_us_ssa
+from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.panel import select
 from mortality_sklearn.preprocessing import AgeGrouper
 
@@ -68,6 +69,27 @@ def test_a_cohort_outside_the_panel_is_told_what_to_change(panel):
         cohort_life_expectancy(panel.loc[:2020], 65)
     with pytest.raises(ValueError, match=r"age=70.*join_history"):
         cohort_life_table(panel, 1930)
+
+
+@pytest.mark.parametrize("year", [1995, 2060])
+@pytest.mark.parametrize("basis", ["period", "cohort"])
+def test_a_year_outside_the_panel_is_refused_even_if_it_is_the_only_one_needed(panel, year, basis):
+    with pytest.raises(ValueError, match=f"no row for {year}"):
+        survival_probability(panel, 65, 66, basis=basis, years=year)
+
+
+def test_a_period_stands_for_its_years_but_a_row_among_uneven_ones_does_not(panel):
+    within = annuity(panel.iloc[::5], years=[2007, 2059])
+    assert_allclose(within, annuity(panel, years=[2005, 2055]))
+    with pytest.raises(ValueError, match="no row for 2007"):
+        annuity(panel.loc[[2000, 2005, 2020]], years=2007)
+
+
+def test_a_collapsed_open_rate_in_one_year_is_pointed_out(panel):
+    panel.loc[2059, 110] = 1e-4
+    with pytest.warns(DataWarning, match="1 of 60 life tables.*year 2059, age 110"):
+        life_expectancy(panel, 65)
+    assert_allclose(annuity(panel, term=20)[2059], annuity(panel.loc[:, :109], term=20)[2059])
 
 
 @pytest.mark.parametrize("levels", [{}, {"sex": "male"}])
