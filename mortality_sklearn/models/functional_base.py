@@ -41,8 +41,9 @@ class FunctionalForecaster(BaseForecaster):
         """The parts of the smooth log rates (population, year, age)."""
 
     def _fit(self, data: Cube) -> None:
+        _, exposure = data.with_counts.counts()
         curves, converged = smooth_log_rates(
-            data.rates, data.exposure, data.complete_rates, data.ages, self.smoothness
+            data.rates, exposure, data.complete_rates, data.ages, self.smoothness
         )
         if not converged:
             warnings.warn(

@@ -7,8 +7,8 @@ import numpy as np
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.numerics import random_walk
-from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
+from mortality_sklearn.numerics import arima, random_walk
+from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.lee_carter import fit_lee_carter, surface
 from mortality_sklearn.simulation import Draw
 
@@ -106,8 +106,8 @@ def _autoregression(series: FloatArray) -> tuple[FloatArray, FloatArray, FloatAr
     """Least squares of each row on its past value: the slopes, the constants and the residuals."""
     before, after = series[:, :-1], series[:, 1:]
     centred = before - before.mean(axis=1, keepdims=True)
-    slope = ratio((centred * after).sum(axis=1), (centred**2).sum(axis=1), 0.0)
-    slope = np.clip(slope, -_MAX_PERSISTENCE, _MAX_PERSISTENCE)
+    gram, cross = (centred**2).sum(axis=1), (centred * after).sum(axis=1)
+    slope = arima.regress(gram[:, None, None], cross[:, None], _MAX_PERSISTENCE)[:, 0]
     rest = after - slope[:, None] * before
     constant = rest.mean(axis=1)
     return slope, constant, rest - constant[:, None]

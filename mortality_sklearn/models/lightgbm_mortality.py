@@ -9,7 +9,7 @@ from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.lagged import LagDesign
+from mortality_sklearn.numerics.lagged import LagDesign, pooled_drift
 from mortality_sklearn.simulation import Draw
 
 _FRACTION = checks.number(0, 1, above=True)
@@ -110,13 +110,14 @@ class LightGBMMortality(BaseForecaster):
         self.n_jobs = n_jobs
 
     def _fit(self, data: Cube) -> None:
-        design = self._design = LagDesign(self.n_lags, self.target == "change", data.ages)
+        log_rates = data.log_rates
+        drift = pooled_drift(log_rates, data.with_counts.counts()[0], data.years, data.ages)
+        design = self._design = LagDesign(self.n_lags, self.target == "change", data.ages, drift)
         if len(data.years) < design.n_start + 2:
             raise ValueError(
                 f"Too few years: LightGBMMortality with n_lags={self.n_lags} needs at least "
                 f"{design.n_start + 2}, but X has {len(data.years)}. Lower n_lags."
             )
-        log_rates = data.log_rates
         features, target = design.features(log_rates), design.target(log_rates)
         settings = {name: getattr(self, name) for name in _TREE_RULES} | _FIXED
         settings |= {"subsample_freq": 1, "seed": checks.as_seed(self.random_state) % 2**31}
@@ -150,7 +151,8 @@ class LightGBMMortality(BaseForecaster):
 
     def _log_forecast(self, horizon: int, rows: slice) -> FloatArray:
         log_rates = np.log(self.data_.complete_rates[rows])
-        return self._design.project(lambda x: self._regression(x, rows), log_rates, horizon)
+        design = self._design.take(rows)
+        return design.project(lambda x: self._regression(x, rows), log_rates, horizon)
 
 
 def _train(features: FloatArray, target: FloatArray, settings: dict, n_estimators: int) -> Any:

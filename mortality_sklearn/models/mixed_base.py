@@ -15,6 +15,7 @@ from mortality_sklearn.cube import Cube
 from mortality_sklearn.models import mixed_tables
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates, ratio
+from mortality_sklearn.numerics.borrowing import borrow
 from mortality_sklearn.numerics.mixed_terms import (
     Design,
     Regression,
@@ -27,6 +28,7 @@ from mortality_sklearn.simulation import Draw
 
 _FEWEST_KEPT = 5
 _WANDERING_YEARS = 10
+_WANDERING_SPREAD = 0.01  # between the sizes of the wandering at neighbouring single ages
 _VALUES_PER_CELL = 150
 
 
@@ -109,12 +111,20 @@ class MixedForecaster(BaseForecaster):
         self.kept_ = layout.panel(kept.astype(np.float64), data.years).astype(bool)
         self.k_ = pd.Series(self._indices[0, :, 0], self.kept_.index, name="k", copy=True)
         self.kc_ = mixed_tables.band_indices(self._indices, design, layout, data.years)
-        fitted = log_rates - residuals
-        self._slopes = design.slopes(fitted, self._indices)
+        self._learn_trends(data, design, log_rates - residuals)
+
+    def _learn_trends(self, data: Cube, design: Design, fitted: FloatArray) -> None:
+        """Each series' slope on `kc`, and its wandering. Sparse ages lean on their neighbours."""
+        deaths, _ = data.with_counts.counts()
+        slopes = design.slopes(fitted, self._indices)
+        self._slopes = design.pool_slopes(slopes, self._indices, deaths)
         # Smooth curves change little in one year, so their wandering is measured over several.
-        own = fitted - self._slopes * design.by_age(self._indices)
+        own = fitted - slopes * design.by_age(self._indices)
         lag = max(min(_WANDERING_YEARS // data.step, len(data.years) // 3), 1)
-        self._wandering = (own[:, lag:] - own[:, :-lag]) / np.sqrt(lag)
+        wandering = (own[:, lag:] - own[:, :-lag]) / np.sqrt(lag)
+        size = np.sqrt((wandering**2).mean(axis=1))
+        pooled = borrow(size, deaths.sum(axis=1), data.ages, _WANDERING_SPREAD)
+        self._wandering = wandering * np.minimum(ratio(pooled, size, 1.0), 1)[:, None]
 
     def _cell_weights(self, data: Cube) -> FloatArray:
         if self.weights is None:

@@ -20,8 +20,8 @@ class Components:
     scores : ndarray of shape (population, year, component)
     explained : ndarray of shape (population, component)
         Shares of the curves' variance.
-    process : Arima
-        Of (population, component) series.
+    process, error_process : Arima
+        Of (population, component) series: for the forecast, and for the paths' departures from it.
     """
 
     mean: FloatArray
@@ -29,6 +29,7 @@ class Components:
     scores: FloatArray
     explained: FloatArray
     process: arima.Arima
+    error_process: arima.Arima
 
     @classmethod
     def fit(cls, curves: FloatArray, n_components: int, score_model: str) -> "Components":
@@ -47,14 +48,20 @@ class Components:
             trending[:, 0] = True
             differenced = trending | arima.has_unit_root(series)
         process = arima.fit(series, trending, differenced, arma=score_model != "rwdrift")
+        errors = process
+        if score_model == "arima":
+            # A random walk often seems to revert, so paths do so only on strong evidence.
+            price = np.log(series.shape[-1])
+            errors = arima.fit(series, trending, np.ones_like(trending), arma=True, price=price)
         explained = ratio(size[:, kept] ** 2, (size**2).sum(axis=1, keepdims=True), 0.0)
-        return cls(mean, basis[:, kept] * sign[..., None], scores, explained, process)
+        return cls(mean, basis[:, kept] * sign[..., None], scores, explained, process, errors)
 
     def take(self, rows: slice) -> "Components":
         """Some of the populations."""
         arrays = (self.mean, self.basis, self.scores, self.explained)
         mean, basis, scores, explained = (array[rows] for array in arrays)
-        return Components(mean, basis, scores, explained, self.process.take(rows))
+        processes = self.process.take(rows), self.error_process.take(rows)
+        return Components(mean, basis, scores, explained, *processes)
 
     def fitted(self) -> FloatArray:
         """The curves of the training years, (population, year, age)."""
@@ -62,16 +69,16 @@ class Components:
 
     def project(self, horizon: int) -> FloatArray:
         """The forecast curves, (population, step, age)."""
-        return self._future(np.zeros((*self.explained.shape, horizon)))
+        scores = self.process.extend(np.zeros((*self.explained.shape, horizon)))
+        return self.mean + scores.swapaxes(1, 2) @ self.basis
 
     def simulate(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Paths of curves, with the error of each score's mean or drift.
 
         Shocks keep their past correlation between components and populations.
         """
-        past = self.process.shocks.swapaxes(1, 2)
+        past = self.error_process.shocks.swapaxes(1, 2)
         shocks = np.diff(random_walk.walk_errors(past, horizon, n_paths, rng), axis=2, prepend=0.0)
-        return self._future(shocks.swapaxes(2, 3))
-
-    def _future(self, shocks: FloatArray) -> FloatArray:
-        return self.mean + self.process.extend(shocks).swapaxes(-1, -2) @ self.basis
+        calm = self.error_process.extend(np.zeros((*self.explained.shape, horizon)))
+        errors = self.error_process.extend(shocks.swapaxes(2, 3)) - calm
+        return self.project(horizon) + errors.swapaxes(2, 3) @ self.basis

@@ -4,19 +4,31 @@ Arrays of log rates have the shape (population, year, age).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mortality_sklearn.numerics import arima, random_walk
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
+from mortality_sklearn.numerics.borrowing import borrow
 
 Regression = Callable[[FloatArray], FloatArray]
 """From features (population, year, age, feature) to the target (population, year, age)."""
 
 # Fed its own smooth forecasts, a regression settles on a small error that would add up for ever.
 _FADE = 0.8
+_DRIFT_SPREAD = 0.001  # between the yearly changes of log rates at neighbouring single ages
+_PRIOR_YEARS = 5  # what the response of all ages weighs in that of each
+
+
+def pooled_drift(
+    log_rates: FloatArray, deaths: FloatArray, years: IntArray, ages: IntArray
+) -> FloatArray:
+    """Mean changes (population, 1, age), those of few `deaths` drawn to their neighbours'."""
+    step, n_changes = years[1] - years[0], len(years) - 1
+    precision = deaths.mean(axis=1) * n_changes**2 / 2
+    return borrow(random_walk.drift(log_rates), precision, ages, _DRIFT_SPREAD * step)[:, None]
 
 
 @dataclass(frozen=True)
@@ -24,12 +36,17 @@ class LagDesign:
     """What a regression explains, and by what.
 
     The target is the log rate, explained by its lags. With `changes` it is the change of the log
-    rate less the series' drift, explained by its lags and the age.
+    rate less the series' `drift`, explained by its lags and the age.
     """
 
     n_lags: int
     changes: bool
     ages: IntArray
+    drift: FloatArray
+
+    def take(self, rows: slice) -> "LagDesign":
+        """The design of some of the populations."""
+        return replace(self, drift=self.drift[rows])
 
     @property
     def n_start(self) -> int:
@@ -53,7 +70,7 @@ class LagDesign:
             path[:, step + self.n_lags] = predicted * (_FADE**step if self.changes else 1.0)
         future = path[:, self.n_lags :]
         if self.changes:
-            return random_walk.extrapolate(log_rates, horizon) + future.cumsum(axis=1)
+            return log_rates[:, -1:] + (self.drift + future).cumsum(axis=1)
         return future
 
     def response(self, features: FloatArray, fitted: FloatArray) -> FloatArray:
@@ -61,7 +78,14 @@ class LagDesign:
         lags = features[..., : self.n_lags].swapaxes(1, 2)
         lags = lags - lags.mean(axis=2, keepdims=True)
         cross = np.einsum("patl,pta->pal", lags, fitted)
-        return arima.regress(lags.swapaxes(2, 3) @ lags, cross, 0.9 if self.changes else 1.0)
+        gram = lags.swapaxes(2, 3) @ lags
+        if not self.changes:
+            return arima.regress(gram, cross, 1.0)
+        # Changes are summed, so a chance estimate near a unit root would make the paths explode.
+        scale = ratio(np.ones(()), gram.trace(axis1=2, axis2=3), 0.0)[..., None]
+        gram, cross, prior = gram * scale[..., None], cross * scale, _PRIOR_YEARS / lags.shape[2]
+        gram, cross = (part + prior * part.mean(axis=1, keepdims=True) for part in (gram, cross))
+        return arima.regress(gram, cross, 0.9)
 
     def errors(
         self,
@@ -91,7 +115,7 @@ class LagDesign:
         return effects.cumsum(axis=-1) if self.changes else effects
 
     def _series(self, log_rates: FloatArray) -> FloatArray:
-        return random_walk.innovations(log_rates) if self.changes else log_rates
+        return np.diff(log_rates, axis=1) - self.drift if self.changes else log_rates
 
     def _lags(self, series: FloatArray) -> FloatArray:
         lags = sliding_window_view(series, self.n_lags, axis=1)[..., ::-1]

@@ -14,11 +14,13 @@ import numpy as np
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.block_reml import Columns, Penalty, Solution, fit_reml
+from mortality_sklearn.numerics.borrowing import borrow
 from mortality_sklearn.numerics.splines import CONSTANT, Basis
 
 Covariate = Literal["k", "kc", "cohort"]
 ALL, GROUP, SERIES = 0, 1, 2
 """The depths of a term: one curve for all, one for each sex and age, or one for each series."""
+_SLOPE_SPREAD = 0.07  # between neighbouring single ages, of slopes on kc that average 1
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,18 @@ class Design:
         spread = (kc**2).sum(axis=1, keepdims=True)
         changes = log_rates - log_rates.mean(axis=1, keepdims=True)
         return ratio((kc * changes).sum(axis=1, keepdims=True), spread * (spread > 1e-18), 1.0)
+
+    def pool_slopes(
+        self, slopes: FloatArray, indices: FloatArray, deaths: FloatArray
+    ) -> FloatArray:
+        """The `slopes`, with those of few `deaths` drawn to their neighbours' in the band."""
+        spread = self.by_age(indices.var(axis=1, keepdims=True))
+        precision = spread * deaths.sum(axis=1, keepdims=True)
+        parts = [
+            borrow(slopes[..., band], precision[..., band], self.ages[band], _SLOPE_SPREAD)
+            for band in self.bands
+        ]
+        return np.concatenate(parts, axis=-1)
 
     def nest(self, values: FloatArray) -> FloatArray:
         """(population, year, age) to (group, member, year), with 0 for absent series."""

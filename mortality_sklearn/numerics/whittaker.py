@@ -6,14 +6,14 @@ from scipy.linalg import solveh_banded
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 
 _PRIOR_DEATHS = 0.01  # in each cell at its filled-in rate, so that a year without deaths has a fit
-_MOST_DEATHS = 1e9
+_STEP_DEATHS = 10  # what the usual step up to the last group weighs against a year's own deaths
 _MAX_ITER, _TOLERANCE = 100, 1e-5
 _BATCH = 16  # populations at a time
 
 
 def smooth_log_rates(
     rates: FloatArray,
-    exposure: FloatArray | None,
+    exposure: FloatArray,
     filled: FloatArray,
     ages: IntArray,
     smoothness: float,
@@ -21,8 +21,8 @@ def smooth_log_rates(
     """Smooth log rates (population, year, age), and whether they converged.
 
     They minimise the Poisson deviance plus `smoothness` times the integral of the squared second
-    derivative in the square root of age. `filled` has a positive rate in every cell. Age 0 and
-    the last group lie off the curve, and keep that rate.
+    derivative in the square root of age. `filled` has a positive rate in every cell. Age 0 lies
+    off the curve, and keeps that rate. So does the last group, as far as its deaths support it.
     """
     curves = np.log(filled)
     inner = np.s_[..., int(ages[0] == 0) : -1]
@@ -32,18 +32,19 @@ def smooth_log_rates(
     bands, converged = smoothness * _penalty_bands(centres), True
     for start in range(0, len(rates), _BATCH):
         rows = slice(start, start + _BATCH)
-        size = _implied_exposure(filled[rows]) if exposure is None else exposure[rows]
-        deaths, size = _counts(rates[rows], size, filled[rows])
+        deaths, size = _counts(rates[rows], exposure[rows], filled[rows])
         curves[rows][inner], done = _newton(curves[rows][inner], deaths[inner], size[inner], bands)
+        curves[rows, :, -1] = _last_group(curves[rows, :, -2], deaths[..., -1], size[..., -1])
         converged &= done
     return curves, converged
 
 
-def _implied_exposure(rates: FloatArray) -> FloatArray:
-    """The exposure at which Poisson noise would explain each series' scatter over the years."""
-    level = rates.mean(axis=1, keepdims=True)
-    variance = (np.diff(rates, 2, axis=1) ** 2).mean(axis=1, keepdims=True) / 6
-    return level / np.maximum(variance, level**2 / _MOST_DEATHS)
+def _last_group(below: FloatArray, deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    """Log rates (population, year), drawn to the usual multiple of the rate of the group below."""
+    expected = exposure * np.exp(below)
+    totals = [part.sum(axis=1, keepdims=True) + _STEP_DEATHS for part in (deaths, expected)]
+    usual = totals[0] / totals[1]
+    return below + np.log((deaths + _STEP_DEATHS) / (expected + _STEP_DEATHS / usual))
 
 
 def _counts(

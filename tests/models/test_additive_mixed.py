@@ -63,6 +63,17 @@ def test_fifty_years_out_no_rate_has_risen_much_or_collapsed(study, model):
     assert 0.03 < change.min() < change.max() < 1.6
 
 
+@both_models
+@pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
+def test_ages_with_hardly_any_deaths_take_their_far_trend_from_the_ages_below(model):
+    true = 0.1 * np.exp(0.06 * np.arange(31) - 0.01 * np.arange(25)[:, None])
+    exposure = pd.DataFrame([np.geomspace(1e6, 1, 31)] * 25, columns=range(80, 111))
+    deaths = exposure * 0 + np.random.default_rng(0).poisson(exposure * true)
+    counts = pd.concat({"deaths": deaths, "exposure": exposure}, axis=1, names=["measure"])
+    trend = np.log(model().fit(counts).predict([70, 71])).diff().iloc[1]
+    np.testing.assert_allclose(trend.loc[105:], trend.loc[80:95].mean(), atol=0.004)
+
+
 def test_curve_years_changes_only_the_forecast_after_it(study):
     counts, years = study[0], range(2011, 2031)
     short, full = (AdditiveMixedMortality(curve_years=n).fit(counts) for n in (5, None))

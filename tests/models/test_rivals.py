@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from benchmarks.interval_coverage import CASES, coverage
 from mortality_sklearn import (
     HyndmanUllah,
     LeeCarter,
@@ -106,10 +107,37 @@ def test_changes_carry_a_trend_on_where_levels_stop():
 
 
 @pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
-def test_the_far_future_of_a_noisy_population_follows_its_drift():
-    sparse = make_mortality(n_years=40, ages=range(20, 60), exposure=3000, random_state=0)
-    trees, walk = (m.fit(sparse).predict([2070, 2080]) for m in (RIVALS[2], RandomWalkDrift()))
-    np.testing.assert_allclose(trees.iloc[1] / trees.iloc[0], walk.iloc[1] / walk.iloc[0], 1e-4)
+def test_the_far_future_of_a_noisy_population_follows_the_trend_and_not_the_noise():
+    options = {"exposure": 3000, "return_truth": True, "random_state": 0}
+    sparse, truth = make_mortality(n_years=40, ages=range(20, 60), **options)
+    true = np.log(truth["rates"]).diff().mean()
+    far = [model.fit(sparse).predict([2070, 2071]) for model in (RIVALS[2], RandomWalkDrift())]
+    trees, walk = ((np.log(f).diff().iloc[1] - true).abs().max() for f in far)
+    assert trees < walk / 3
+
+
+def test_lightgbm_intervals_from_a_short_history_do_not_explode():
+    short = make_mortality(n_years=8, ages=range(50, 90), n_populations=3, random_state=0)
+    model, year = RIVALS[2].fit(short), [short.index[-1] + 60]
+    _, upper = model.predict_interval(year, n_paths=200)
+    # A plain walk, with a drift from the four changes that are left after the lags.
+    walk = 1.96 * np.log(rates(short)).diff().std() * np.sqrt(60 + 60**2 / 4)
+    assert (np.log(upper / model.predict(year)) / walk).to_numpy().max() < 1.5
+
+
+@pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
+def test_a_nearly_empty_open_group_is_forecast_from_the_ages_below():
+    true = 0.3 * np.exp(0.05 * np.arange(16))
+    exposure = pd.DataFrame([np.geomspace(5000, 0.5, 16)] * 30, columns=range(95, 111))
+    deaths = exposure * 0 + np.random.default_rng(0).poisson(exposure * true)
+    counts = pd.concat({"deaths": deaths, "exposure": exposure}, axis=1, names=["measure"])
+    fitted = HyndmanUllah().fit(counts).predict(range(40))[110]
+    np.testing.assert_allclose(np.log(fitted), np.log(true[-1]), atol=0.7)
+
+
+def test_paths_of_a_walk_keep_spreading_even_if_it_passed_as_stationary():
+    shares = coverage(HyndmanUllah(), CASES["HyndmanUllah"], n_histories=40, n_paths=200)
+    assert shares[:, -1].mean() > 0.91
 
 
 def test_lightgbm_depends_on_its_seed_and_not_on_its_workers():

@@ -2,6 +2,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from mortality_sklearn.numerics.gaps import complete_rates
+from mortality_sklearn.numerics.noise import implied_exposure
 from mortality_sklearn.numerics.whittaker import smooth_log_rates
 
 
@@ -25,7 +26,8 @@ def test_each_curve_minimises_the_penalised_poisson_loss_on_its_own():
 
     curves = smooth(deaths / exposure, exposure, ages, 50)
     np.testing.assert_allclose(curves[1, 1, 1:-1], minimize(loss, np.full(7, -4.0)).x, atol=1e-3)
-    np.testing.assert_array_equal(curves[..., [0, -1]], np.log(deaths / exposure)[..., [0, -1]])
+    np.testing.assert_array_equal(curves[..., 0], np.log(deaths / exposure)[..., 0])
+    np.testing.assert_allclose(curves[..., -1], np.log(deaths / exposure)[..., -1], atol=0.01)
 
 
 def test_smoothing_finds_the_truth_among_zeros_with_or_without_exposures():
@@ -33,5 +35,5 @@ def test_smoothing_finds_the_truth_among_zeros_with_or_without_exposures():
     truth = np.log(5e-4) + 0.08 * (ages - 30)
     rates = np.random.default_rng(0).poisson(exposure * np.exp(truth)) / exposure
     raw = np.abs(smooth(rates, exposure, ages, 0) - truth).mean()
-    for size in exposure, None:
+    for size in exposure, implied_exposure(rates, ages):
         assert np.abs(smooth(rates, size, ages, 1) - truth).mean() < raw / 2
