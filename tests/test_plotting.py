@@ -121,7 +121,8 @@ def test_parameters_of_a_pipeline_are_drawn_for_the_selected_population(regions,
 
 
 def test_each_term_of_a_model_has_its_own_chart_and_constants_have_none(ax):
-    model = CairnsBlakeDowd().fit(make_mortality(10, range(60, 70), 2, random_state=0))
+    closed = select(make_mortality(10, range(60, 71), 2, random_state=0), ages=(60, 69))
+    model = CairnsBlakeDowd().fit(closed)
     axes = plotting.plot_parameters(model, ax=ax)
     assert [one.get_title() for one in axes] == ["bx2", "kt1", "kt2"]
     np.testing.assert_allclose(axes[2].lines[1].get_ydata(), model.kt_[2, "p1"])

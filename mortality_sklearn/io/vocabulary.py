@@ -54,7 +54,7 @@ _MEASURES = _meanings(
     "risikobevolkerung, verweildauer",
     population="population, populations, pop, popn, resident population, bevolkerung, "
     "bevoelkerung, bevolkerungsstand, einwohner, einwohnerzahl, effectif, effectifs, habitants, "
-    "poblacion, habitantes, lebende, residents, inhabitants, wohnbevolkerung, poblacion residente",
+    "poblacion, habitantes, lebende, inhabitants, wohnbevolkerung, poblacion residente",
     rate="rate, rates, mx, m x, m x n, nmx, n mx, asdr, asmr, death rate, death rates, "
     "mortality rate, mortality rates, deathrate, sterberate, sterberaten, sterbeziffer, "
     "sterbeziffern, mortalitatsrate, taux, taux mortalite, taux deces, tasa, tasas, "
@@ -178,8 +178,10 @@ def measure_within(text: str) -> str | None:
         return "probability" if not re.search(r"\bmx\b|\bcentral\b", phrase) else None
     if "rate" in found or re.search(r"\b(r ?mx|mx ?[fmb])\b", phrase):
         return "rate"
-    if "deaths" in found and per_within(text):
-        return "rate"
+    if per_within(text):
+        found -= {"population"}  # as in "per 100,000 population"
+        if "deaths" in found:
+            return "rate"
     counts = found & {"deaths", "exposure", "population"}
     if len(counts) == 2:
         counts -= {"population"}  # as in "Deaths, total population"

@@ -66,6 +66,11 @@ def test_a_rate_with_the_symbol_q_is_a_probability(heading, scale):
     np.testing.assert_allclose(read(column(heading, scale))[0], q / (1 - q / 2))
 
 
+def test_the_population_in_a_scale_is_not_the_measure(file):
+    panel, _ = read(file("Mortality per 100,000 population\n" + (1e5 * GOMPERTZ).to_csv()))
+    np.testing.assert_allclose(panel, GOMPERTZ.T)
+
+
 def test_an_unstated_scale_is_inferred_only_where_it_can_be_no_other():
     panel, notes = read(column("Crude Rate", 1e5))
     np.testing.assert_allclose(panel, GOMPERTZ.T)
