@@ -15,7 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from mortality_sklearn import checks
 from mortality_sklearn.alignment import align, as_observed
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.faults import report_faults
+from mortality_sklearn.faults import report_faults, report_runaway
 from mortality_sklearn.layout import Layout
 from mortality_sklearn.numerics import gaps
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
@@ -305,6 +305,7 @@ class BaseForecaster(PanelEstimator, ABC):
         parts = [self._fitted()] if steps.min() < 1 else []
         if steps.max() >= 1:
             parts.append(self._project(int(steps.max())))
+            report_runaway(self.data_, type(self).__name__, parts[-1])
         rows = steps - 1 + (len(self.years_) if steps.min() < 1 else 0)
         return self._finite(np.concatenate(parts, axis=1)[:, rows])
 

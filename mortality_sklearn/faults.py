@@ -1,4 +1,4 @@
-"""Telling the user what a model is about to do with the faults of its training data."""
+"""Telling the user of faults in a model's training data, and in its forecast."""
 
 import warnings
 
@@ -7,6 +7,7 @@ import numpy as np
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.numerics import gaps
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
 
 _MATERIAL_SHARE = 0.02
 
@@ -35,11 +36,29 @@ def report_faults(data: Cube, model: str, rule: str) -> None:
     )
 
 
+def report_runaway(data: Cube, model: str, forecast: FloatArray) -> None:
+    """Point out rates that move from the first forecast step as no mortality does.
+
+    That is by a factor of 5, and on top of it 1% a year upwards or 8% a year downwards.
+    """
+    ahead = data.step * np.arange(forecast.shape[1])
+    change = ratio(forecast, forecast[:, :1])
+    highest, lowest = 5 * np.exp(0.01 * ahead[:, None]), np.exp(-0.08 * ahead[:, None]) / 5
+    cells = (change > highest) | ((change < lowest) & (change > 0))
+    if cells.any():
+        years = data.years[-1] + data.step + ahead
+        _warn(
+            f"{model} forecasts an implausible change of rates, first for "
+            f"{Cube(data.layout, years, change).locate(cells)}: {change[cells][0]:.2g} times the "
+            f"rate of {years[0]}. Merge sparse ages, fit more years, or choose another model."
+        )
+
+
 def _harm(data: Cube) -> str:
     """Where filling the gaps is no small matter."""
     deaths, exposure = data.with_counts.counts()
     added = (data.complete_rates * exposure).sum(axis=(1, 2)) / deaths.sum(axis=(1, 2)) - 1
-    ragged = np.isnan(data.rates[:, [0, -1]]).all(axis=2).any(axis=1)
+    ragged = np.isnan(data.rates[:, [0, -1]]).min(axis=2).max(axis=1)
     harm = ""
     if added.max() > _MATERIAL_SHARE:
         harm += (

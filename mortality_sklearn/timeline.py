@@ -35,7 +35,7 @@ def rows_with(years: Any, data: Cube) -> BoolArray:
     """The rows of `data`, in ascending order, whose period holds one of `years`."""
     offset = _listed(years)[:, None] - data.years
     is_regular = (np.diff(data.years) == data.step).all()
-    return ((offset >= 0) & (offset < (data.step if is_regular else 1))).any(axis=0)
+    return ((offset >= 0) & (offset < (data.step if is_regular else 1))).sum(axis=0) > 0
 
 
 def _listed(years: Any) -> IntArray:

@@ -162,3 +162,11 @@ def test_filled_zeros_that_inflate_deaths_and_wrong_units_are_pointed_out(counts
         LeeCarter().fit(make_mortality(ages=70, exposure=50, random_state=0))
     with pytest.warns(DataWarning, match="not per 1,000"):
         LeeCarter().fit(1000 * rates(counts))
+
+
+def test_a_forecast_that_runs_away_is_pointed_out():
+    model = RandomWalkDrift().fit(pd.DataFrame({105: [0.5, 0.6, 0.72]}, index=[2000, 2001, 2002]))
+    with pytest.warns(
+        DataWarning, match="implausible change of rates, first for year 2013, age 105"
+    ):
+        model.predict([2050])

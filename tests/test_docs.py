@@ -1,4 +1,5 @@
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +20,9 @@ def anchors(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch, request):
+    for name in set(re.findall(r"[A-Z]+\.\w+_1x1\.txt", examples(page))):
+        shutil.copy(request.getfixturevalue("shared") / "data" / "hmd" / name, tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     (tmp_path / "example.py").write_text(examples(page), "utf-8")
     run = subprocess.run(

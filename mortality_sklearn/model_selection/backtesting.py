@@ -156,7 +156,8 @@ def _pass_on_warnings(reports: Mapping[Hashable, list[Report]]) -> None:
             for category, text in report.warned:
                 kinds[category, re.sub(r"[\d,.]+", "", text)[:50]].setdefault(window, text)
         for (category, _), texts in list(kinds.items())[:_WARNINGS_A_MODEL]:
-            text = f"{name}, in {len(texts)} of {len(trials)} windows: {texts[max(texts)]}"
+            said = texts[max(texts)].removeprefix(f"{name}: ")
+            text = f"{name}, in {len(texts)} of {len(trials)} windows: {said}"
             warnings.warn(text, category, stacklevel=3)
         if len(kinds) > _WARNINGS_A_MODEL:
             more = len(kinds) - _WARNINGS_A_MODEL

@@ -8,8 +8,8 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.exceptions import TooLargeError
-from mortality_sklearn.models import mixed_tables
-from mortality_sklearn.models.mixed_base import MixedForecaster
+from mortality_sklearn.models.shared import mixed_tables
+from mortality_sklearn.models.shared.mixed_base import MixedForecaster
 from mortality_sklearn.numerics import pygam_terms
 from mortality_sklearn.numerics.mixed_terms import (
     ALL,

@@ -10,7 +10,7 @@ from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.models.neighbours import neighbour_edges
+from mortality_sklearn.models.shared.neighbours import neighbour_edges
 from mortality_sklearn.numerics import boosting
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.penalties import Penalties, laplacian

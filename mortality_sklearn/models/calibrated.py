@@ -13,7 +13,12 @@ from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.layout import Layout
 from mortality_sklearn.models.lee_carter import LeeCarter
-from mortality_sklearn.models.members import ESTIMATOR, fit_member, inner_windows, spread_sample
+from mortality_sklearn.models.shared.members import (
+    ESTIMATOR,
+    fit_member,
+    inner_windows,
+    spread_sample,
+)
 from mortality_sklearn.numerics import calibration
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.noise import poisson_rates

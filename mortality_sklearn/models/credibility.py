@@ -43,8 +43,8 @@ class CredibilityMortality(BaseForecaster):
     ----------
     long_term_improvement : float or "history", default=0.014
         The yearly fall of the log rate at age 65 that trends fade into; in proportion to
-        `140 - age` at other ages, and slower in an open group, whose members grow older. This assumption drives long forecasts. `"history"` takes it,
-        by age, from the training years.
+        `140 - age` at other ages, and slower in an open group, whose members grow older. This
+        assumption drives long forecasts. `"history"` takes it, by age, from the training years.
     responsiveness : float, default=1.0
         Scales how fast the trend is thought to change. 0 keeps to the long-term rate.
     shock_size : float, default=1.0

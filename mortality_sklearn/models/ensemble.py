@@ -12,8 +12,13 @@ from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.models.credibility import CredibilityMortality
 from mortality_sklearn.models.lee_carter import LeeCarter
-from mortality_sklearn.models.members import ESTIMATOR, fit_member, inner_windows, spread_sample
 from mortality_sklearn.models.random_walk_drift import RandomWalkDrift
+from mortality_sklearn.models.shared.members import (
+    ESTIMATOR,
+    fit_member,
+    inner_windows,
+    spread_sample,
+)
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.simulation import Draw
 

@@ -1,6 +1,6 @@
 """The functional model of Hyndman and Ullah."""
 
-from mortality_sklearn.models.functional_base import FunctionalForecaster
+from mortality_sklearn.models.shared.functional_base import FunctionalForecaster
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.functional import Components
 

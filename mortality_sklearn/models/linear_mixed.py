@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from mortality_sklearn.models.mixed_base import MixedForecaster
+from mortality_sklearn.models.shared.mixed_base import MixedForecaster
 from mortality_sklearn.numerics.mixed_terms import (
     ALL,
     GROUP,

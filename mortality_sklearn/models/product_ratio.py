@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from mortality_sklearn import checks
-from mortality_sklearn.models.functional_base import FunctionalForecaster
+from mortality_sklearn.models.shared.functional_base import FunctionalForecaster
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.functional import Components
 

@@ -11,7 +11,7 @@ from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit, read_sexes
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.models.pairing import pair_up
+from mortality_sklearn.models.shared.pairing import pair_up
 from mortality_sklearn.numerics import life_table, random_walk, rotation
 from mortality_sklearn.numerics.age_filter import filter_residuals
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates

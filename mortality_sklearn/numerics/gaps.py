@@ -52,7 +52,7 @@ def complete_rates(rates: FloatArray, exposure: FloatArray | None) -> FloatArray
     rates = np.where(rates == 0, np.minimum(one_death / 2, average), rates)
     positive = rates > 0
     log_rates = interpolate(np.log(np.where(positive, rates, np.nan)), -2)
-    log_rates = _continue_years(_continue_ages(log_rates), known.any(axis=-1))
+    log_rates = _continue_years(_continue_ages(log_rates), known.max(axis=-1))
     return np.where(positive, rates, np.exp(log_rates))
 
 

@@ -9,7 +9,7 @@ from mortality_sklearn import checks, panel
 from mortality_sklearn.base import final_forecaster
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.models.additive_mixed import AdditiveMixedMortality
-from mortality_sklearn.models.mixed_base import MixedForecaster
+from mortality_sklearn.models.shared.mixed_base import MixedForecaster
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import ratio
 from mortality_sklearn.plotting import style

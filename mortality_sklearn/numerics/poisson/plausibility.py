@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
 
 # With deaths spread evenly over the year, this rate leaves no survivor.
 _CERTAIN_DEATH = 2.0
@@ -14,11 +14,6 @@ def ceiling(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
     totals = deaths.sum(axis=-2, keepdims=True)
     averages = ratio(totals * (totals >= _RELIABLE_DEATHS), exposure.sum(-2, keepdims=True), 0.0)
     return np.maximum(2 * averages.max(axis=-1, keepdims=True), _CERTAIN_DEATH)
-
-
-def runs_away(changes: FloatArray, years_ahead: IntArray) -> BoolArray:
-    """Log changes beyond a factor of 5 and then 1% a year upwards, or 8% a year downwards."""
-    return (changes > np.log(5) + 0.01 * years_ahead) | (changes < -np.log(5) - 0.08 * years_ahead)
 
 
 def last_group_stands_out(deaths: FloatArray, exposure: FloatArray, ages: FloatArray) -> bool:

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from mortality_sklearn import checks
-from mortality_sklearn.models.poisson_base import PoissonForecaster
+from mortality_sklearn.models.shared.poisson_base import PoissonForecaster
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.poisson.cohort_process import CohortProcess
 from mortality_sklearn.numerics.poisson.fit import Problem

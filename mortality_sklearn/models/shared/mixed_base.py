@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.models import mixed_tables
+from mortality_sklearn.models.shared import mixed_tables
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates, ratio
 from mortality_sklearn.numerics.borrowing import borrow

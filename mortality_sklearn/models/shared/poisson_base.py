@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
-from mortality_sklearn.models import poisson_tables, poisson_warnings
-from mortality_sklearn.models.poisson_terms import Specification
+from mortality_sklearn.models.shared import poisson_tables, poisson_warnings
+from mortality_sklearn.models.shared.poisson_terms import Specification
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.noise import poisson_rates
 from mortality_sklearn.numerics.poisson import plausibility, statistics
@@ -147,7 +147,6 @@ class PoissonForecaster(BaseForecaster):
         log_rates = np.stack(
             [self._forecast(p, i, horizon) for i, p in enumerate(self._projections)]
         )
-        poisson_warnings.of_runaway(type(self).__name__, self.data_, log_rates)
         return np.minimum(exp_rates(log_rates[:, 1:]), self._ceiling)
 
     def _simulate(self, draw: Draw) -> FloatArray:

@@ -8,8 +8,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.poisson.plausibility import runs_away
 
 OLD_AGES_START = 40
 TOP_UP = "ages, years and cohorts with too few deaths (min_deaths) lean on a smooth surface"
@@ -47,18 +45,4 @@ def of_no_convergence(name: str, data: Cube, failed: list[int], fits: str) -> No
             "AgeGrouper, or choose a simpler model.",
             ConvergenceWarning,
             stacklevel=4,
-        )
-
-
-def of_runaway(name: str, data: Cube, log_rates: FloatArray) -> None:
-    """`log_rates` are those of the last training year and of the forecast."""
-    ahead, changes = data.step * np.arange(log_rates.shape[1]), log_rates - log_rates[:, :1]
-    if (cells := runs_away(changes, ahead[:, None])).any():
-        place = Cube(data.layout, data.years[-1] + ahead, changes).locate(cells)
-        warnings.warn(
-            f"{name} forecasts an implausible change of rates, first for {place}: "
-            f"{exp_rates(changes[cells])[0]:.2g} times the rate of {data.years[-1]}. Fit more "
-            "years or fewer ages, or choose a simpler model.",
-            DataWarning,
-            stacklevel=5,
         )
