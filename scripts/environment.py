@@ -10,22 +10,24 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 class Environment:
-    """A virtual environment in the project's folder, made on first use."""
+    """A virtual environment in `home`, where its programs run. It is made on first use."""
 
-    def __init__(self, name: str = ".venv") -> None:
+    def __init__(self, name: str = ".venv", home: Path = ROOT) -> None:
         if sys.version_info < (3, 11):  # noqa: UP036 (this runs before pip could say so)
             sys.exit(f"Python 3.11 or newer is needed, but this is {sys.version.split()[0]}.")
-        self.bin = ROOT / name / ("Scripts" if os.name == "nt" else "bin")
+        self.home = home
+        self.bin = home / name / ("Scripts" if os.name == "nt" else "bin")
         if not any(self.bin.glob("pip*")):
-            venv.create(ROOT / name, with_pip=True)
+            venv.create(home / name, with_pip=True)
 
     def install(self, *requirements: str) -> None:
         """Install with pip, within constraints.txt."""
-        self.run("python", "-m", "pip", "install", "-q", "-c", "constraints.txt", *requirements)
+        constraints = str(ROOT / "constraints.txt")
+        self.run("python", "-m", "pip", "install", "-q", "-c", constraints, *requirements)
 
     def run(self, program: str, *arguments: str, **variables: str) -> None:
         """Run one of the environment's programs, and end the script if it fails."""
         print("$", program, *arguments, flush=True)
         command = [self.bin / program, *arguments]
-        if status := subprocess.run(command, cwd=ROOT, env=os.environ | variables).returncode:
+        if status := subprocess.run(command, cwd=self.home, env=os.environ | variables).returncode:
             sys.exit(status)

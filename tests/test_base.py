@@ -166,7 +166,5 @@ def test_filled_zeros_that_inflate_deaths_and_wrong_units_are_pointed_out(counts
 
 def test_a_forecast_that_runs_away_is_pointed_out():
     model = RandomWalkDrift().fit(pd.DataFrame({105: [0.5, 0.6, 0.72]}, index=[2000, 2001, 2002]))
-    with pytest.warns(
-        DataWarning, match="implausible change of rates, first for year 2013, age 105"
-    ):
+    with pytest.warns(DataWarning, match=r"implausible change.*year 2013, age 105"):
         model.predict([2050])

@@ -42,7 +42,7 @@ def test_the_backtest_favours_the_model_behind_the_data(counts):
 def test_paths_come_from_the_members_in_proportion(counts):
     apart = [(str(r), CredibilityMortality(long_term_improvement=r)) for r in (-0.05, 0.08)]
     paths = EnsembleForecaster(apart, weights=[1, 3]).fit(counts).sample([2119], 40, 0)
-    assert (paths.xs(60, level="age", axis=1) > 0.01).sum(axis=None) == 10
+    assert (paths.xs(60, level="age", axis=1) > 0.01).to_numpy().sum() == 10
 
 
 def test_members_and_their_parameters_can_be_searched(counts):

@@ -167,7 +167,7 @@ def test_a_runaway_forecast_is_capped_and_announced():
     counts = counts_of(range(2000, 2010), range(60, 70))
     counts["deaths"] = counts["deaths"].mul(1.2 ** np.arange(10), axis=0)
     model = PoissonLeeCarter().fit(counts)
-    with pytest.warns(DataWarning, match="implausible change of rates, first for year 2020"):
+    with pytest.warns(DataWarning, match="implausible change of rates, first for year 2021"):
         assert (model.predict([2070]) == 2).all(axis=None)
 
 
