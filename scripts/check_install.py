@@ -29,7 +29,8 @@ def main() -> None:
         folder = Path(name)
         Environment("builder", folder).run("pip", "wheel", "-q", "--no-deps", str(ROOT))
         try_source(next(folder.glob("*.whl")).as_uri(), folder / "wheel")
-        try_source(f"git+{ROOT.as_uri()}", folder / "git")
+        # Older versions of pip refuse a URL without a host.
+        try_source(ROOT.as_uri().replace("file://", "git+file://localhost"), folder / "git")
     print("Both sources install and run, without torch and with it.")
 
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
-from mortality_sklearn.numerics.lee_carter import decompose, surface
+from mortality_sklearn.numerics.lee_carter import as_product, decompose, surface
 from mortality_sklearn.numerics.penalties import Penalties, age_laplacian
 
 # Innovations sum to zero over the history, so long blocks of them would vary too little.
@@ -89,11 +89,11 @@ def _fit_and_pull(
     ax: FloatArray, bx: FloatArray, kt: FloatArray, stage: int, penalties: Penalties
 ) -> tuple[FloatArray, FloatArray | None]:
     """A stage's fitted values `F`, and the gradient of its penalties, `2 lambda W F`."""
-    fitted = surface(ax, bx, kt) if stage else exp_rates(surface(ax, bx, kt))
+    over_years, over_ages = as_product(ax, bx, kt)
+    fitted = over_years @ over_ages if stage else exp_rates(over_years @ over_ages)
     pull = None
     if penalties.age and stage:  # F is linear in ax and bx, so W need only touch those
-        pulled = 2 * penalties.age * age_laplacian(np.array([ax, bx]))
-        pull = surface(pulled[0], pulled[1], kt)
+        pull = over_years @ (2 * penalties.age * age_laplacian(over_ages))
     elif penalties.age:
         pull = 2 * penalties.age * age_laplacian(fitted)
     if penalties.region is not None:

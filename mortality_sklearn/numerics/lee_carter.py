@@ -1,6 +1,7 @@
 """The Lee-Carter decomposition `a[x] + b[x] k[t]`, for a batch of populations."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -22,10 +23,14 @@ def decompose(values: FloatArray) -> Factors:
         parts = [decompose(part) for part in np.array_split(values, -(-len(values) // _BATCH))]
         ax, bx, kt = (np.concatenate(factor) for factor in zip(*parts, strict=True))
         return ax, bx, kt
-    n_years = values.shape[1]
-    ax = np.full(n_years, 1 / n_years) @ values
+    ax = _mean_weights(values.shape[1]) @ values
     kt, bx = leading_pair(values - ax[:, None])
     return ax, bx, kt
+
+
+@cache
+def _mean_weights(n_years: int) -> FloatArray:
+    return np.full(n_years, 1 / n_years)
 
 
 def fit_lee_carter(values: FloatArray) -> Factors:
@@ -41,9 +46,15 @@ def fit_lee_carter(values: FloatArray) -> Factors:
 
 def surface(ax: FloatArray, bx: FloatArray, kt: FloatArray) -> FloatArray:
     """`ax + bx * kt`, shape (..., population, year, age) for `kt` (..., population, year)."""
-    left = np.ones((*kt.shape, 2))
-    left[..., 1] = kt
-    return left @ np.concatenate([ax[:, None], bx[:, None]], axis=1)
+    return np.matmul(*as_product(ax, bx, kt))
+
+
+def as_product(ax: FloatArray, bx: FloatArray, kt: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """`[1, kt]` (..., year, 2) and `[ax, bx]` (population, 2, age), whose product is `surface`."""
+    over_years, over_ages = np.empty((*kt.shape, 2)), np.empty((len(ax), 2, ax.shape[1]))
+    over_years[..., 0], over_years[..., 1] = 1.0, kt
+    over_ages[:, 0], over_ages[:, 1] = ax, bx
+    return over_years, over_ages
 
 
 def match_index(

@@ -54,9 +54,9 @@ def leading_eigenvector(gram: FloatArray) -> FloatArray:
 
 def _single_eigenvector(gram: FloatArray) -> FloatArray:
     """`leading_eigenvector` for one matrix, where its bookkeeping would cost more than its sums."""
-    power, trace = gram, gram.trace()
+    power, trace = gram.copy(), gram.trace()
     for _ in range(_MAX_SQUARINGS if trace > 0 else 0):
-        power = power * (1 / trace)
+        power *= 1 / trace
         trace = np.vdot(power, power)  # that of the square, as the matrix is symmetric
         power = power.dot(power)
         if trace > 1 - _REMAINDER:

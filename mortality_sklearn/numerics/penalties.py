@@ -19,7 +19,7 @@ def laplacian(edges: IntArray, n_nodes: int) -> sparse.csr_array:
 
 def age_laplacian(values: FloatArray) -> FloatArray:
     """Apply the Laplacian of the chain of ages (the last axis), less its first and last age."""
-    result = np.zeros_like(values)
+    result = np.zeros(values.shape)
     steps = values[..., 2:-1] - values[..., 1:-2]
     result[..., 2:-1] = steps
     result[..., 1:-2] -= steps
