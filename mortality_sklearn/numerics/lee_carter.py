@@ -11,7 +11,7 @@ from mortality_sklearn.numerics.low_rank import leading_pair
 Factors = tuple[FloatArray, FloatArray, FloatArray]
 """`ax` (population, age), `bx` (population, age) and `kt` (population, year)."""
 
-_BATCH = 32  # populations at a time: what stays in the processor's cache
+_BATCH = 64  # populations at a time: what stays in the processor's cache
 _NEARLY_ZERO_SUM = 1e-6
 _NEWTON_STEPS = 100
 _TOLERANCE = 1e-10

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 
 _MAX_SQUARINGS = 24
-# Once the other eigenvalues hold less than this share of the trace, their square is 1e-4, and
-# the three applications that follow it leave 1e-16 of them.
-_REMAINDER = 2e-2
-_APPLICATIONS = 3
+# Squaring stops when the trace of the square passes this share of the squared trace. The other
+# eigenvalues are then below 1.6% of the largest, and applying the power leaves 1e-14 of them.
+_PURE = 0.8
+_APPLICATIONS = 7
 
 
 def leading_pair(matrices: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -31,24 +31,25 @@ def leading_eigenvector(gram: FloatArray) -> FloatArray:
     Squaring a matrix squares the ratios of its eigenvalues, so a few matrix products leave only
     the largest. For small matrices that is several times faster than a tridiagonal solver.
     """
-    vectors = np.zeros(gram.shape[:2])
     trace = gram.trace(axis1=1, axis2=2)
-    active: IntArray = np.flatnonzero(trace > 0)
-    power = gram[active] / trace[active, None, None]
+    powers = gram * ratio(np.ones(()), trace, 0.0)[:, None, None]
+    active: IntArray = np.arange(len(gram))
+    power = powers
     for _ in range(_MAX_SQUARINGS // 2):
         power = power @ power
-        purity = power.trace(axis1=1, axis2=2)
+        square_trace = power.trace(axis1=1, axis2=2)
         power = power @ power
         trace = power.trace(axis1=1, axis2=2)
-        power *= 1 / trace[:, None, None]
-        done = trace > (1 - _REMAINDER) * purity**2
-        if done.all():
-            vectors[active] = _dominant_column(power)
-            return vectors
+        power *= ratio(np.ones(()), trace, 0.0)[:, None, None]
+        done = trace >= _PURE * square_trace**2
         if done.any():
-            vectors[active[done]] = _dominant_column(power[done])
+            powers[active[done]] = power[done]
             active, power = active[~done], power[~done]
-    vectors[active] = np.linalg.eigh(gram[active])[1][..., -1]  # the two largest are tied
+        if not len(active):
+            break
+    vectors = _dominant_column(powers)
+    if len(active):  # the two largest are tied
+        vectors[active] = np.linalg.eigh(gram[active])[1][..., -1]
     return vectors
 
 
@@ -59,7 +60,7 @@ def _single_eigenvector(gram: FloatArray) -> FloatArray:
         power *= 1 / trace
         trace = np.vdot(power, power)  # that of the square, as the matrix is symmetric
         power = power.dot(power)
-        if trace > 1 - _REMAINDER:
+        if trace > _PURE:
             vector = power[power.diagonal().argmax()]
             for _ in range(_APPLICATIONS):
                 vector = power.dot(vector)
@@ -72,4 +73,4 @@ def _dominant_column(power: FloatArray) -> FloatArray:
     vector = power[np.arange(len(power)), largest][..., None]
     for _ in range(_APPLICATIONS):
         vector = power @ vector
-    return vector[..., 0] / np.sqrt((vector * vector).sum(axis=1))
+    return ratio(vector[..., 0], np.sqrt((vector * vector).sum(axis=1)), 0.0)
