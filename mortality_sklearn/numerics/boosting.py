@@ -8,7 +8,7 @@ from scipy import sparse
 
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
-from mortality_sklearn.numerics.lee_carter import as_product, decompose, surface
+from mortality_sklearn.numerics.lee_carter import Factors, as_product, decompose, surface
 from mortality_sklearn.numerics.penalties import Penalties, age_laplacian
 
 # Innovations sum to zero over the history, so long blocks of them would vary too little.
@@ -56,26 +56,23 @@ def boost(
     rates: FloatArray, penalties: Penalties, learning_rate: float, max_iter: int, tol: float
 ) -> Stages:
     """Fit stages until the loss, or with several populations its change, falls below `tol`."""
-    residual = rates.copy()
+    residual, work = rates.copy(), np.empty((2, *rates.shape))
     factors, gammas = [], []
     previous, lowest = np.inf, np.inf
     rounding = 1e-24 * np.vdot(rates, rates)
     for stage in range(max_iter):
-        ax, bx, kt = decompose(residual if stage else np.log(rates))
-        fitted, pull = _fit_and_pull(ax, bx, kt, stage, penalties)
+        factors.append(decompose(residual if stage else np.log(rates)))
+        fitted, pull = _fit_and_pull(factors[-1], stage, penalties, work)
         size, overlap = np.vdot(fitted, fitted), np.vdot(residual, fitted)
         gamma = (learning_rate if stage else 1.0) * overlap / size if size > 0 else 0.0
-        factors.append((ax, bx, kt))
         gammas.append(gamma)
 
-        loss = 0.0 if pull is None else np.vdot(fitted, pull) / 2
+        loss = np.vdot(fitted, pull) / 2
         fitted *= gamma
         residual -= fitted
+        loss += np.vdot(residual, residual)
+        residual -= pull
         misfit = np.vdot(residual, residual)
-        loss += misfit
-        if pull is not None:
-            residual -= pull
-            misfit = np.vdot(residual, residual)
         if not misfit <= _DIVERGED * lowest + rounding:
             raise DivergenceError(stage + 1)
         if stage and (loss if len(rates) == 1 else abs(loss - previous)) < tol:
@@ -86,19 +83,23 @@ def boost(
 
 
 def _fit_and_pull(
-    ax: FloatArray, bx: FloatArray, kt: FloatArray, stage: int, penalties: Penalties
-) -> tuple[FloatArray, FloatArray | None]:
-    """A stage's fitted values `F`, and the gradient of its penalties, `2 lambda W F`."""
-    over_years, over_ages = as_product(ax, bx, kt)
-    fitted = over_years @ over_ages if stage else exp_rates(over_years @ over_ages)
-    pull = None
-    if penalties.age and stage:  # F is linear in ax and bx, so W need only touch those
-        pull = over_years @ (2 * penalties.age * age_laplacian(over_ages))
-    elif penalties.age:
-        pull = 2 * penalties.age * age_laplacian(fitted)
-    if penalties.region is not None:
-        across = ((2 * penalties.region) @ fitted.reshape(len(ax), -1)).reshape(fitted.shape)
-        pull = across if pull is None else np.add(pull, across, out=pull)
+    factors: Factors, stage: int, penalties: Penalties, out: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """A stage's fitted values `F`, and the gradient of its penalties, `2 lambda W F`.
+
+    They are written to `out[0]` and `out[1]`: fresh arrays of this size cost more than their sums.
+    """
+    over_years, over_ages = as_product(*factors)
+    fitted, pull = out
+    np.matmul(over_years, over_ages, out=fitted)
+    if stage:  # F is linear in ax and bx, so W need only touch those
+        np.matmul(over_years, 2 * penalties.age * age_laplacian(over_ages), out=pull)
+    else:
+        fitted[:] = exp_rates(fitted)
+        pull[:] = 2 * penalties.age * age_laplacian(fitted)
+    flat = out.reshape(2, len(fitted), -1)
+    for rows, block in penalties.region_gradient:
+        flat[1, rows] += block @ flat[0]
     return fitted, pull
 
 
@@ -112,11 +113,12 @@ def stage_residuals(
     halo, local = penalties.around(rows, len(rates))
     own = np.searchsorted(halo, np.arange(len(rates))[rows])
     near, target = stages.take(halo), rates[rows]
-    residuals = []
+    residuals, work = [], np.empty((2, len(halo), *rates.shape[1:]))
     for stage, gamma in enumerate(stages.gamma):
-        fitted, pull = _fit_and_pull(near.ax[stage], near.bx[stage], near.kt[stage], stage, local)
+        factors = near.ax[stage], near.bx[stage], near.kt[stage]
+        fitted, pull = _fit_and_pull(factors, stage, local, work)
         residuals.append(target - fitted[own] if stage else np.log(target / fitted[own]))
-        target = target - gamma * fitted[own] - (0.0 if pull is None else pull[own])
+        target = target - gamma * fitted[own] - pull[own]
     return np.stack([residual.swapaxes(0, 1) for residual in residuals])
 
 

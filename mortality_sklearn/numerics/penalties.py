@@ -1,11 +1,14 @@
 """Graph Laplacians that pull neighbouring ages and regions together."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+
+_BLOCK = 64
 
 
 def laplacian(edges: IntArray, n_nodes: int) -> sparse.csr_array:
@@ -32,6 +35,14 @@ class Penalties:
 
     age: float = 0.0
     region: sparse.csr_array | None = None
+
+    @cached_property
+    def region_gradient(self) -> list[tuple[slice, sparse.csr_array]]:
+        """`2 * region` in blocks of rows, so that each product with it stays in the cache."""
+        if self.region is None:
+            return []
+        blocks = (slice(row, row + _BLOCK) for row in range(0, self.region.shape[0], _BLOCK))
+        return [(rows, 2 * self.region[rows]) for rows in blocks]
 
     def around(self, rows: slice, n_populations: int) -> tuple[IntArray, "Penalties"]:
         """The populations in `rows` with their neighbours, and the penalties among those."""

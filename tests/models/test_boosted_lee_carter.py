@@ -54,6 +54,16 @@ def test_learning_rate_and_both_penalties_match_the_plain_algorithm(regions):
     assert_allclose(Cube.from_panel(model.predict(FUTURE)).rates, expected, rtol=1e-9)
 
 
+def test_a_graph_of_many_regions_matches_the_plain_algorithm():
+    counts = make_mortality(8, range(60, 65), 150, first_year=2012, random_state=0)
+    ring = np.roll(np.eye(150), 1, axis=1)
+    pairs = [(f"p{i}", f"p{j}") for i, j in np.argwhere(ring)]
+    graph = 0.05 * (2 * np.eye(150) - ring - ring.T)
+    expected = plain_boosting(Cube.from_panel(counts).rates, 4, 10, 0, graph)
+    model = BoostedLeeCarter(lambda_region=0.05, neighbours=pairs, max_iter=4, tol=0, floor=None)
+    assert_allclose(Cube.from_panel(model.fit(counts).predict(FUTURE)).rates, expected, rtol=1e-8)
+
+
 def test_each_staged_prediction_is_that_of_a_shorter_fit(regions):
     years = range(2015, 2025)
     model = BoostedLeeCarter(lambda_age=0.02, max_iter=4, tol=0)
