@@ -5,9 +5,6 @@ import tomllib
 
 from environment import ROOT, Environment
 
-PUBLIC = ["panel", "io", "datasets", "preprocessing", "actuarial", "metrics"]
-PUBLIC += ["model_selection", "plotting", "exceptions"]
-
 
 def lower_bounds() -> list[str]:
     """Each dependency, pinned to the oldest version that pyproject.toml allows."""
@@ -27,8 +24,7 @@ def main() -> None:
         env.run("ruff", "format", "--check", ".")
         env.run("mypy")
         env.run("lint-imports")
-        modules = [f"mortality_sklearn.{name}" for name in PUBLIC]
-        env.run("pdoc", "--docformat", "numpy", "-o", "site", "mortality_sklearn", *modules)
+        env.run("python", "scripts/reference.py")
     one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     env.run("pytest", "-q", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile", **one_thread)
 

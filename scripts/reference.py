@@ -1,0 +1,28 @@
+"""Build the API reference from the docstrings, into site/. It runs in the project's environment."""
+
+import warnings
+
+import pdoc
+from environment import ROOT
+
+import mortality_sklearn
+
+PUBLIC = ["panel", "io", "datasets", "preprocessing", "actuarial", "metrics"]
+PUBLIC += ["model_selection", "plotting", "report", "exceptions"]
+# Public estimators inherit methods from these.
+PUBLIC += ["preprocessing.base", "models.shared.mixed_base", "models.shared.poisson_base"]
+PUBLIC += ["models.shared.poisson_cohort_base"]
+
+
+def main() -> None:
+    # The package loads its names on first use, and pdoc sees only those that are there.
+    for name in mortality_sklearn.__all__:
+        setattr(mortality_sklearn, name, getattr(mortality_sklearn, name))
+    warnings.filterwarnings("error", message="Found .* but it does not resolve")
+    pdoc.render.configure(docformat="numpy")
+    modules = [f"mortality_sklearn.{name}" for name in PUBLIC]
+    pdoc.pdoc("mortality_sklearn", *modules, output_directory=ROOT / "site")
+
+
+if __name__ == "__main__":
+    main()
