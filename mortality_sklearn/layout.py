@@ -48,6 +48,21 @@ class Layout:
         return [] if self.populations is None else list(self.populations.names)
 
     @property
+    def place_levels(self) -> list[str]:
+        """The population levels other than `sex`."""
+        return [name for name in self.levels if name != "sex"]
+
+    @property
+    def places(self) -> IntArray:
+        """A code from 0 for each population, shared by the sexes of one place."""
+        return self.groups(self.place_levels)
+
+    @property
+    def sexes(self) -> IntArray:
+        """A code from 0 for each population's sex; all 0 without that level."""
+        return self.groups(["sex"] if "sex" in self.levels else [])
+
+    @property
     def widths(self) -> FloatArray:
         """Years in each age group; infinite for an open one."""
         return np.diff(self.ages, append=float(self.age_limit or np.inf))

@@ -14,6 +14,7 @@ from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models.calibrated import CalibratedForecaster
 from mortality_sklearn.models.credibility import HISTORY_YEARS, CredibilityMortality
 from mortality_sklearn.models.ensemble import EnsembleForecaster
+from mortality_sklearn.models.shared.members import spread_sample
 from mortality_sklearn.numerics import shocks
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
 from mortality_sklearn.simulation import Draw
@@ -125,14 +126,16 @@ class AutoMortality(BaseForecaster):
                 f"Outside {self.shock_years_} there are no deaths for "
                 f"{data.layout.describe(int(empty.argmax()))}. Pass shock_years=None."
             )
-        options: dict[str, Any] = {"max_populations": _BACKTEST_POPULATIONS, "n_jobs": self.n_jobs}
-        ensemble = EnsembleForecaster(self._members(), **options).fit(data)
+        # Only its weights are wanted, so it need not be fitted beyond the backtest's populations.
+        sample = data.take_populations(spread_sample(data, _BACKTEST_POPULATIONS))
+        ensemble = EnsembleForecaster(self._members(), n_jobs=self.n_jobs).fit(sample)
         self.weights_, self.backtest_errors_ = ensemble.weights_, ensemble.backtest_errors_
         chosen = clone(ensemble).set_params(weights=self.weights_.tolist(), n_jobs=None)
-        del ensemble
         # A window of few populations holds few errors, and costs little.
         n_splits = 20 if data.layout.n_populations <= 3 else 10
-        self.model_ = CalibratedForecaster(chosen, n_splits=n_splits, **options).fit(data)
+        self.model_ = CalibratedForecaster(
+            chosen, n_splits=n_splits, max_populations=_BACKTEST_POPULATIONS, n_jobs=self.n_jobs
+        ).fit(data)
 
     def _find_shocks(self, data: Cube) -> BoolArray:
         if not isinstance(self.shock_years, str):

@@ -104,8 +104,7 @@ class CredibilityMortality(BaseForecaster):
         recent = data.with_counts.latest(HISTORY_YEARS)
         deaths, exposure = recent.counts()
         everyone = np.arange(layout.n_populations)
-        sexes = layout.groups([name for name in layout.levels if name == "sex"])
-        places = layout.groups([name for name in layout.levels if name != "sex"])
+        sexes, places = layout.sexes, layout.places
         complete = data.complete_rates[:, -len(recent.years) :]
         typical = np.log(complete).mean(axis=1)
 

@@ -20,6 +20,7 @@ from mortality_sklearn.models.shared.members import (
     spread_sample,
 )
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.losses import mean_change
 from mortality_sklearn.simulation import Draw
 
 _NEGLIGIBLE_WEIGHT = 0.02
@@ -198,8 +199,7 @@ def _default_members() -> list[tuple[str, Any]]:
 
 def _scaled_errors(members: list[Any], train: Cube, test: Cube) -> FloatArray:
     """By step: each member's sum of absolute errors over mean yearly changes, then the count."""
-    changes = np.abs(np.diff(train.rates, axis=1))
-    scale = ratio(np.nansum(changes, axis=1), (~np.isnan(changes)).sum(axis=1))[:, None]
+    scale = mean_change(train.rates)
     counted = (scale > 0) & ~np.isnan(test.rates)
     forecasts = (fit_member(member, train)._project(len(test.years)) for member in members)
     sums = [ratio(np.abs(f - test.rates), scale).sum(axis=(0, 2), where=counted) for f in forecasts]

@@ -22,6 +22,12 @@ def ratio(top: FloatArray, bottom: FloatArray, otherwise: float = np.nan) -> Flo
     return np.divide(top, bottom, out=out, where=bottom > 0)
 
 
+def mean_over_years(values: FloatArray) -> FloatArray:
+    """Mean of the known cells, or NaN: (..., n_years, n_ages) to (..., 1, n_ages)."""
+    count = (~np.isnan(values)).sum(axis=-2, keepdims=True)
+    return ratio(np.nansum(values, axis=-2, keepdims=True), count)
+
+
 def path_quantiles(paths: FloatArray, levels: FloatArray) -> FloatArray:
     """Quantiles over the first axis: (n_paths, ...) to (n_levels, ...).
 

@@ -5,13 +5,12 @@ Forecasts must be finite, so only an observation or its scale can take a cell ou
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import FloatArray, mean_over_years, ratio
 
 
 def mean_change(history: FloatArray) -> FloatArray:
     """Mean absolute change between known neighbouring years, or NaN: (..., 1, n_ages)."""
-    changes = np.abs(np.diff(history, axis=-2))
-    return ratio(*totals(changes, axis=-2))[..., None, :]
+    return mean_over_years(np.abs(np.diff(history, axis=-2)))
 
 
 def totals(cells: FloatArray, axis: int | tuple[int, ...] | None) -> tuple[FloatArray, FloatArray]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, mean_over_years, ratio
 from mortality_sklearn.numerics.gaps import interpolate
 
 _RECENT_YEARS = 25
@@ -36,11 +36,11 @@ def implied_exposure(rates: FloatArray, ages: IntArray) -> FloatArray:
     """
     with_data = np.flatnonzero(~np.isnan(rates).all(axis=(*range(rates.ndim - 2), -1)))
     recent = rates[..., with_data[-_RECENT_YEARS:], :]
-    mean = _known_mean(recent)
+    mean = mean_over_years(recent)
     changes = np.diff(ratio(recent, mean), axis=-2)
-    variance = _known_mean(changes**2) / 2
+    variance = mean_over_years(changes**2) / 2
     if rates.shape[-1] > 2:
-        rough = _known_mean(np.diff(changes, n=2, axis=-1) ** 2) / 12
+        rough = mean_over_years(np.diff(changes, n=2, axis=-1) ** 2) / 12
         rough = np.concatenate([rough[..., :1], rough, rough[..., -1:]], axis=-1)
         variance = np.fmin(variance, rough)
     log_exposure = -np.log(
@@ -54,8 +54,3 @@ def implied_exposure(rates: FloatArray, ages: IntArray) -> FloatArray:
     lost = (np.cumsum(hazard, axis=-1) - hazard)[..., old]
     log_exposure[..., old] = np.minimum.accumulate(log_exposure[..., old] + lost, axis=-1) - lost
     return np.exp(log_exposure)
-
-
-def _known_mean(values: FloatArray) -> FloatArray:
-    count = (~np.isnan(values)).sum(axis=-2, keepdims=True)
-    return ratio(np.nansum(values, axis=-2, keepdims=True), count)

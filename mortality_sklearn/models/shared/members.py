@@ -32,7 +32,7 @@ def inner_windows(data: Cube, n_splits: int, horizon: int) -> list[tuple[Cube, C
     The origins are spread over twice the `horizon` (in years), so that every step ahead gets
     tested; the latest windows are shorter than the horizon.
     """
-    n_steps = steps_in(horizon, data)
+    n_steps = -(-horizon // data.step)
     with_data = np.flatnonzero((data.rates > 0).any(axis=(0, 2)))
     everyone_started = np.argmax((data.rates > 0).any(axis=2), axis=1).max()
     earliest = max(min(_FEWEST_TRAINING_YEARS, max(len(with_data) // 2, 5)) - 1, 0)
@@ -47,16 +47,11 @@ def inner_windows(data: Cube, n_splits: int, horizon: int) -> list[tuple[Cube, C
     ]
 
 
-def steps_in(horizon: int, data: Cube) -> int:
-    """The rows of `data` that it takes to cover `horizon` years."""
-    return -(-horizon // data.step)
-
-
 def spread_sample(data: Cube, at_most: int | None) -> IntArray:
     """About `at_most` populations, evenly spread over the panel, the sexes of a place together."""
     layout = data.layout
     if at_most is None or layout.n_populations <= at_most:
         return np.arange(layout.n_populations)
-    places = layout.groups([name for name in layout.levels if name != "sex"])
+    places = layout.places
     n_places = max(1, at_most * (places.max() + 1) // layout.n_populations)
     return np.flatnonzero(np.isin(places, np.linspace(0, places.max(), n_places).round()))

@@ -53,8 +53,8 @@ class Summary:
 
 def design_of(layout: Layout, age_split: int) -> Design:
     """Read the level `sex` as the sex, and all other population levels as the country."""
-    sexes = layout.groups([level for level in layout.levels if level == "sex"])
-    return Design(sexes, layout.groups(_country_levels(layout)), layout.ages, age_split)
+    sexes = layout.sexes
+    return Design(sexes, layout.places, layout.ages, age_split)
 
 
 def band_indices(
@@ -62,7 +62,7 @@ def band_indices(
 ) -> pd.DataFrame:
     """`kc` by year, with a column for each country and band of ages."""
     first = np.sort(np.unique(design.countries, return_index=True)[1])
-    levels = _country_levels(layout)
+    levels = layout.place_levels
     labels = layout.population_index.to_frame(index=False)[levels].to_numpy()
     bands = ["young", "old"] if len(design.bands) == 2 else ["all"]
     columns = pd.MultiIndex.from_tuples(
@@ -145,10 +145,6 @@ def curves(
     numbers = {"effect": effect, "lower": effect - margin, "upper": effect + margin}
     table = labels.iloc[np.repeat(first, n_points)].reset_index(drop=True)
     return pd.concat([table, pd.DataFrame({term.covariate: x.ravel()} | numbers)], axis=1)
-
-
-def _country_levels(layout: Layout) -> list[str]:
-    return [level for level in layout.levels if level != "sex"]
 
 
 def _group_names(design: Design, layout: Layout) -> list[str]:

@@ -48,7 +48,7 @@ def pair_up(layout: Layout, benchmark: Any, expectancy: FloatArray) -> Pairing:
 
     `None` takes the label whose populations have the highest mean `expectancy`.
     """
-    level = next((name for name in layout.levels if name != "sex"), "sex")
+    level = next(iter(layout.place_levels), "sex")
     labels = layout.labels(level) or []
     known = list(dict.fromkeys(labels))
     if benchmark is None and (len(known) < 2 or level == "sex"):
