@@ -103,14 +103,6 @@ class Layout:
         codes = np.column_stack([self.populations.codes[self.levels.index(n)] for n in levels])
         return np.unique(codes, axis=0, return_inverse=True)[1].ravel()
 
-    def pairs(self, level: str, first: Any, second: Any) -> tuple[IntArray, IntArray]:
-        """Populations labelled `first` in `level`, and those that differ only in being `second`."""
-        others = self.groups([name for name in self.levels if name != level])
-        labels = np.array(self.labels(level) or [None] * self.n_populations, dtype=object)
-        ones, twos = np.flatnonzero(labels == first), np.flatnonzero(labels == second)
-        _, one, two = np.intersect1d(others[ones], others[twos], return_indices=True)
-        return ones[one], twos[two]
-
     def same_grid(self, other: "Layout") -> bool:
         """Whether both have the same populations and ages, in the same order."""
         same_ages = np.array_equal(self.ages, other.ages)

@@ -6,8 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
+from mortality_sklearn.actuarial.schedules import read_sexes
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.cube import Cube
+from mortality_sklearn.layout import Layout
 from mortality_sklearn.numerics import coherence
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.credibility import dynamics, filtering, pooling, projection
@@ -165,7 +167,7 @@ class CredibilityMortality(BaseForecaster):
             log_rates += projection.project(
                 layer.estimate, layer.model, layer.improvement, layer.families, data.step, horizon
             )[layer.rows]
-        log_rates = coherence.keep_apart(log_rates, *data.layout.pairs("sex", "female", "male"))
+        log_rates = coherence.keep_apart(log_rates, *_women_and_men(data.layout))
         years_ahead = data.step * np.arange(horizon + 1)
         return coherence.keep_rising(log_rates, data.ages, years_ahead, self._age_weights)
 
@@ -197,3 +199,11 @@ class CredibilityMortality(BaseForecaster):
 
         step = self.data_.step
         return projection.departures(layer.estimate, row, layer.model, step, draw.horizon, normal)
+
+
+def _women_and_men(layout: Layout) -> tuple[IntArray, IntArray]:
+    """The female and the male population of each place that has both."""
+    sexes, places = np.array(read_sexes(layout)), layout.places
+    women, men = np.flatnonzero(sexes == "female"), np.flatnonzero(sexes == "male")
+    _, first, second = np.intersect1d(places[women], places[men], return_indices=True)
+    return women[first], men[second]

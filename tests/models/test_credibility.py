@@ -7,7 +7,7 @@ from mortality_sklearn import CredibilityMortality, LeeCarter
 from mortality_sklearn.cube import Cube
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.numerics.coherence import keep_apart, keep_rising
-from mortality_sklearn.panel import rates
+from mortality_sklearn.panel import combine, rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -78,6 +78,16 @@ def test_a_closing_gap_never_crosses_and_a_widening_one_is_left_alone():
     kept = keep_apart(np.stack([0 * men, men]), np.array([0]), np.array([1]))
     assert_allclose((kept[1] - kept[0])[:, 0], 0.3 * np.exp([0, -1 / 3, -8 / 3]))
     assert_allclose(kept[1, :, 1], men[:, 1])
+
+
+@pytest.mark.parametrize("labels", [("female", "male"), ("F", "M"), ("Female", "Male")])
+def test_the_sexes_do_not_cross_however_they_are_labelled(labels):
+    _, truth = make_mortality(30, range(60, 70), volatility=0, return_truth=True, random_state=0)
+    women = truth["rates"]
+    men = women.mul(np.exp(np.linspace(0.6, 0.05, 30)), axis=0)
+    panel = combine(dict(zip(labels, (women, men), strict=True)), name="sex")
+    forecast = CredibilityMortality().fit(panel).predict([2020])
+    assert (forecast[labels[1]] > forecast[labels[0]]).all(axis=None)
 
 
 def test_a_dip_stays_at_first_and_is_gone_after_twenty_years():
