@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
-from mortality_sklearn.numerics.confidence_set import p_values
+from mortality_sklearn.numerics.evaluation.confidence_set import p_values
 
 DESIGNS = [(3, 1, 0.0), (13, 1, 0.0), (13, 1, 0.6), (13, 10, 0.0), (13, 10, 0.6), (40, 1, 0.0)]
 REPEATS = 500

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 import mortality_sklearn as ms
 from benchmarks import studies
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.models.shared.poisson_base import PoissonForecaster
+from mortality_sklearn.models._poisson.base import PoissonForecaster
 from mortality_sklearn.panel import select
 
 HORIZON = 30

@@ -20,7 +20,7 @@ from benchmarks import studies
 from benchmarks.timing import Row, median_seconds, peak_megabytes
 from mortality_sklearn import PoissonLeeCarter, RenshawHaberman
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.models.shared.poisson_base import PoissonForecaster
+from mortality_sklearn.models._poisson.base import PoissonForecaster
 from mortality_sklearn.panel import select, to_tidy
 
 _GNM = """

@@ -17,8 +17,8 @@ from mortality_sklearn import (
 )
 from mortality_sklearn.metrics import winkler
 from mortality_sklearn.model_selection import backtest
-from mortality_sklearn.numerics.boosting import boost
-from mortality_sklearn.numerics.penalties import Penalties
+from mortality_sklearn.numerics.lee_carter.boosting import boost
+from mortality_sklearn.numerics.lee_carter.penalties import Penalties
 from mortality_sklearn.panel import rates
 
 HORIZONS = list(range(1, 11))

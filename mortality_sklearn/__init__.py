@@ -3,10 +3,15 @@
 Every estimator learns from a panel (see `mortality_sklearn.panel`) and predicts death rates.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mortality_sklearn._moved import MovedModules
+
 __version__ = "0.1.0"
+
+sys.meta_path.append(MovedModules())
 
 # Names load on first use, so that importing the package, or asking for help, costs nothing.
 _HOMES = {

@@ -77,7 +77,9 @@ def names() -> Iterator[str]:
 
 def main() -> None:
     known = RECORD.read_text("utf-8").splitlines() if RECORD.exists() else []
-    RECORD.write_text("".join(f"{line}\n" for line in sorted({*known, *names(), *flags()})), "utf-8")
+    RECORD.write_text(
+        "".join(f"{line}\n" for line in sorted({*known, *names(), *flags()})), "utf-8"
+    )
 
 
 if __name__ == "__main__":

@@ -7,11 +7,11 @@ from environment import ROOT
 
 import mortality_sklearn
 
-PUBLIC = ["panel", "io", "datasets", "preprocessing", "actuarial", "metrics"]
+PUBLIC = ["panel", "base", "checks", "io", "datasets", "preprocessing", "actuarial", "metrics"]
 PUBLIC += ["model_selection", "plotting", "report", "exceptions"]
 # Public estimators inherit methods from these.
-PUBLIC += ["preprocessing.base", "models.shared.mixed_base", "models.shared.poisson_base"]
-PUBLIC += ["models.shared.poisson_cohort_base"]
+PUBLIC += ["preprocessing.base", "models._mixed.base", "models._poisson.base"]
+PUBLIC += ["models._poisson.cohort_base"]
 
 
 def main() -> None:

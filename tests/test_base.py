@@ -6,10 +6,11 @@ from pandas.testing import assert_frame_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
-from mortality_sklearn import BoostedLeeCarter, LeeCarter, RandomWalkDrift, simulation
+from mortality_sklearn import BoostedLeeCarter, LeeCarter, RandomWalkDrift
+from mortality_sklearn.base import _draws as simulation
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.exceptions import DataWarning, TooLargeError
-from mortality_sklearn.numerics.gaps import complete_rates
+from mortality_sklearn.numerics.observations.gaps import complete_rates
 from mortality_sklearn.panel import rates
 from mortality_sklearn.preprocessing import AgeGrouper, ZeroDeathImputer
 

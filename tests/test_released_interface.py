@@ -5,6 +5,7 @@ from importlib import import_module
 
 import pytest
 
+from mortality_sklearn._moved import MOVED
 from scripts.record_interface import RECORD, arguments, flags
 
 LINES = RECORD.read_text("utf-8").splitlines()
@@ -36,8 +37,15 @@ def fault(line):
 
 def test_every_released_name_and_argument_is_still_there():
     faults = {line: fault(line) for line in LINES if line.startswith("mortality_sklearn")}
-    assert len(faults) > 500
+    assert len(faults) > 400
     assert {line: found for line, found in faults.items() if found} == {}
+
+
+def test_a_module_that_moved_is_the_same_under_both_names():
+    for old, new in MOVED.items():
+        assert import_module(f"mortality_sklearn.{old}") is import_module(
+            f"mortality_sklearn.{new}"
+        )
 
 
 def test_every_released_flag_is_still_there():

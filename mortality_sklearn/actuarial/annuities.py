@@ -9,9 +9,9 @@ import pandas as pd
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.lifelines import lifelines
 from mortality_sklearn.actuarial.schedules import Schedules
-from mortality_sklearn.numerics.annuities import present_value
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.numerics.life_table import yearly_deaths
+from mortality_sklearn.numerics.life_tables.annuities import present_value
+from mortality_sklearn.numerics.life_tables.life_table import yearly_deaths
 
 _LONGEST = 1000
 _INTEREST = checks.number(-0.5, 1, above=True, below=True)

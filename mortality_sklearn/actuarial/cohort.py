@@ -12,10 +12,10 @@ import pandas as pd
 from mortality_sklearn.actuarial.lifelines import lifelines
 from mortality_sklearn.actuarial.period import RADIX, tabulate
 from mortality_sklearn.actuarial.schedules import Schedules
-from mortality_sklearn.alignment import conform
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.layout import whole_numbers
-from mortality_sklearn.numerics import life_table as tables
+from mortality_sklearn.numerics.life_tables import life_table as tables
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import conform
+from mortality_sklearn.panel._layout import whole_numbers
 
 
 def cohort_life_table(

@@ -7,11 +7,11 @@ import numpy as np
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import Schedules
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.layout import whole_numbers
 from mortality_sklearn.numerics.arrays import IntArray
-from mortality_sklearn.numerics.life_table import single_ages
-from mortality_sklearn.panel import require_even_years
+from mortality_sklearn.numerics.life_tables.life_table import single_ages
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._functions import require_even_years
+from mortality_sklearn.panel._layout import whole_numbers
 
 BASIS = checks.choice("period", "cohort")
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import Schedules
-from mortality_sklearn.numerics import life_table as tables
+from mortality_sklearn.numerics.life_tables import life_table as tables
 
 RADIX = 100_000
 

@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.layout import Layout
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.numerics.life_table import SEXES
-from mortality_sklearn.numerics.open_group import runs_away, years_overstated
-from mortality_sklearn.numerics.schedules import bridge_holes, close_tail
+from mortality_sklearn.numerics.life_tables.life_table import SEXES
+from mortality_sklearn.numerics.life_tables.open_group import runs_away, years_overstated
+from mortality_sklearn.numerics.life_tables.schedules import bridge_holes, close_tail
+from mortality_sklearn.panel import Cube, Layout
 
 _SPELLINGS = {
     "female": ("female", "females", "f", "women", "woman"),

@@ -17,13 +17,12 @@ from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.old_ages import prepare_ages
 from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
 from mortality_sklearn.cli.windows import period_of
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.datasets import load_us_ssa
 from mortality_sklearn.exceptions import UnobservedYearsWarning
 from mortality_sklearn.io import read_panel
 from mortality_sklearn.io.vocabulary import sex_of
-from mortality_sklearn.numerics.life_table import SEXES
-from mortality_sklearn.panel import select
+from mortality_sklearn.numerics.life_tables.life_table import SEXES
+from mortality_sklearn.panel import Cube, select
 from mortality_sklearn.report.descriptions import describe_data
 
 _BUNDLED = "US Social Security Administration (bundled)"

@@ -16,8 +16,8 @@ from mortality_sklearn.cli.outputs import check_paths
 from mortality_sklearn.cli.shocks import warn_of_pandemic, warn_of_pandemic_tests
 from mortality_sklearn.forecasting import forecast
 from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit, backtest
+from mortality_sklearn.panel._years import MAX_HORIZON
 from mortality_sklearn.report import ForecastSummary, descriptions, write_report
-from mortality_sklearn.timeline import MAX_HORIZON
 
 _USUAL_HORIZON, _SHORT = 30, 10
 _USUAL_PATHS, _FEW_PATHS, _MANY_COLUMNS = 1000, 200, 30_000

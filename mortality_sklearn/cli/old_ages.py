@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.layout import AGE_LIMIT
-from mortality_sklearn.numerics.open_group import years_overstated
-from mortality_sklearn.panel import select
+from mortality_sklearn.numerics.life_tables.open_group import years_overstated
+from mortality_sklearn.panel import Cube, select
+from mortality_sklearn.panel._layout import AGE_LIMIT
 from mortality_sklearn.preprocessing import AgeGrouper, OldAgeExtender
 
 _OPEN_AGE, _EXTEND_TO = 100, 110

@@ -9,7 +9,7 @@ from mortality_sklearn.base import final_forecaster
 from mortality_sklearn.cli.data import Data
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.model_selection import RollingOriginSplit
-from mortality_sklearn.numerics.shocks import PANDEMIC_YEARS
+from mortality_sklearn.numerics.observations.shocks import PANDEMIC_YEARS
 from mortality_sklearn.preprocessing import ShockRemover
 from mortality_sklearn.report.descriptions import steps_of
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.layout import Layout, whole_numbers
 from mortality_sklearn.numerics.arrays import FloatArray
-from mortality_sklearn.numerics.lee_carter import surface
+from mortality_sklearn.numerics.lee_carter.decomposition import surface
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._layout import Layout, whole_numbers
 
 
 def make_mortality(

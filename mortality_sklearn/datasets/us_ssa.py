@@ -5,8 +5,8 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.layout import Layout
-from mortality_sklearn.numerics.life_table import rates_from_probabilities
+from mortality_sklearn.numerics.life_tables.life_table import rates_from_probabilities
+from mortality_sklearn.panel import Layout
 
 
 def load_us_ssa() -> pd.DataFrame:

@@ -8,8 +8,8 @@ import numpy as np
 from mortality_sklearn.io.grid import Grid
 from mortality_sklearn.io.labels import ABOVE, OPEN, REST, UNSTATED, skipped_age
 from mortality_sklearn.io.table import counted, listed
-from mortality_sklearn.numerics.age_groups import merge_counts, merge_rates
 from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.life_tables.age_groups import merge_counts, merge_rates
 
 _LOWEST_COMMON_OPEN_AGE = 70
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mortality_sklearn.io.grid import Grid
 from mortality_sklearn.io.labels import OPEN
-from mortality_sklearn.numerics.life_table import SEXES, rates_from_probabilities
+from mortality_sklearn.numerics.life_tables.life_table import SEXES, rates_from_probabilities
 
 
 def probabilities_as_rates(grid: Grid) -> Grid:

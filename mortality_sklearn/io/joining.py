@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.io import age_groups
 from mortality_sklearn.io.grid import Grid, Population
 from mortality_sklearn.io.labels import OPEN, UNSTATED
@@ -14,8 +13,8 @@ from mortality_sklearn.io.origin import Notes
 from mortality_sklearn.io.sources import require_cells
 from mortality_sklearn.io.table import counted, listed
 from mortality_sklearn.io.units import are_too_large
-from mortality_sklearn.layout import Layout
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.panel import Cube, Layout
 
 Holders = dict[Population, list[Grid]]
 """For each population, the tables that have one of its measures."""

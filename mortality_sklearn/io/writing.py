@@ -17,8 +17,8 @@ from mortality_sklearn.checks import suggest
 from mortality_sklearn.io import workbook
 from mortality_sklearn.io.labels import escape, skipped_age
 from mortality_sklearn.io.table import distinct_texts
-from mortality_sklearn.layout import AGE_LIMIT
 from mortality_sklearn.panel import to_tidy
+from mortality_sklearn.panel._layout import AGE_LIMIT
 
 
 @contextmanager

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.base import BaseForecaster, final_forecaster
-from mortality_sklearn.cube import Cube, read_years
-from mortality_sklearn.layout import AGE_LIMIT, read_columns
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.panel._cube import Cube, read_years
+from mortality_sklearn.panel._layout import AGE_LIMIT, read_columns
 
 
 def read_forecast(panel: Any) -> Cube:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.alignment import align
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.metrics.forecasts import read_forecast
 from mortality_sklearn.metrics.outcome import METRICS, Outcome
-from mortality_sklearn.numerics import losses
 from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.evaluation import losses
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import align
 
 
 def mase(observed: Any, predicted: Any, history: Any = None) -> float:

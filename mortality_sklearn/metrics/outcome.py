@@ -8,11 +8,12 @@ import numpy as np
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import Schedules, read_sexes
-from mortality_sklearn.alignment import align, conform
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.numerics import life_table, losses
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
-from mortality_sklearn.numerics.schedules import bridge_holes
+from mortality_sklearn.numerics.evaluation import losses
+from mortality_sklearn.numerics.life_tables import life_table
+from mortality_sklearn.numerics.life_tables.schedules import bridge_holes
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import align, conform
 
 CRPS_LEVELS = losses.midpoints(21)
 

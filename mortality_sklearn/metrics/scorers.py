@@ -8,11 +8,11 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import final_forecaster
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.metrics.forecasts import forecaster, predict, predict_quantiles
 from mortality_sklearn.metrics.functions import measure, years_before
 from mortality_sklearn.metrics.outcome import CRPS_LEVELS, POINT_METRICS, Outcome, tails
-from mortality_sklearn.numerics.life_table import SEXES
+from mortality_sklearn.numerics.life_tables.life_table import SEXES
+from mortality_sklearn.panel import Cube
 
 _SIMULATION = ("n_paths", "random_state")
 _OPTIONS = dict.fromkeys(POINT_METRICS, ()) | {

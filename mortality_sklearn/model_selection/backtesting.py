@@ -15,13 +15,13 @@ from tqdm import tqdm
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import read_sexes
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.metrics.scorers import RULES
 from mortality_sklearn.model_selection.result import BacktestResult, Window
 from mortality_sklearn.model_selection.splits import RollingOriginSplit, forward_windows
 from mortality_sklearn.model_selection.trial import Report, Scores, Trial
-from mortality_sklearn.panel import require_even_years
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._functions import require_even_years
 
 _WARNINGS_A_MODEL = 4
 

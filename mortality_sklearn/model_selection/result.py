@@ -11,8 +11,8 @@ from mortality_sklearn import checks
 from mortality_sklearn.metrics.outcome import METRICS
 from mortality_sklearn.model_selection.trial import Report, Scores
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
-from mortality_sklearn.numerics.confidence_set import p_values
-from mortality_sklearn.numerics.losses import totals
+from mortality_sklearn.numerics.evaluation.confidence_set import p_values
+from mortality_sklearn.numerics.evaluation.losses import totals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

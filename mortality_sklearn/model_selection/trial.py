@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.layout import Layout
 from mortality_sklearn.metrics.forecasts import predict, predict_quantiles
 from mortality_sklearn.metrics.outcome import (
     CRPS_LEVELS,
@@ -20,7 +18,8 @@ from mortality_sklearn.metrics.outcome import (
     tails,
 )
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.numerics.losses import totals
+from mortality_sklearn.numerics.evaluation.losses import totals
+from mortality_sklearn.panel import Cube, Layout
 
 LIFE_EXPECTANCY = "life_expectancy_mae"
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.exceptions import TooLargeError
-from mortality_sklearn.models.shared import mixed_tables
-from mortality_sklearn.models.shared.mixed_base import MixedForecaster
-from mortality_sklearn.numerics import pygam_terms
-from mortality_sklearn.numerics.mixed_terms import (
+from mortality_sklearn.models._mixed import tables as mixed_tables
+from mortality_sklearn.models._mixed.base import MixedForecaster
+from mortality_sklearn.numerics.mixed import pygam_terms
+from mortality_sklearn.numerics.mixed.mixed_terms import (
     ALL,
     GROUP,
     INTERCEPTS,
@@ -21,7 +21,7 @@ from mortality_sklearn.numerics.mixed_terms import (
     Solver,
     Term,
 )
-from mortality_sklearn.numerics.splines import deviation_spline, shrinkage_spline
+from mortality_sklearn.numerics.mixed.splines import deviation_spline, shrinkage_spline
 
 _SMOOTHS = (
     Term("s(kc)", "kc", shrinkage_spline, ALL, "shared"),

@@ -1,7 +1,7 @@
 """The age-period-cohort model (Currie 2006)."""
 
-from mortality_sklearn.models.shared.poisson_cohort_base import CohortForecaster
-from mortality_sklearn.models.shared.poisson_terms import Specification
+from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
+from mortality_sklearn.models._poisson.terms import Specification
 
 
 class AgePeriodCohort(CohortForecaster):

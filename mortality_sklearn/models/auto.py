@@ -8,17 +8,16 @@ import numpy as np
 from sklearn.base import clone
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.models._wrapping.members import spread_sample
 from mortality_sklearn.models.calibrated import CalibratedForecaster
 from mortality_sklearn.models.credibility import HISTORY_YEARS, CredibilityMortality
 from mortality_sklearn.models.ensemble import EnsembleForecaster
-from mortality_sklearn.models.shared.members import spread_sample
-from mortality_sklearn.numerics import shocks
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
-from mortality_sklearn.simulation import Draw
-from mortality_sklearn.timeline import YEARS, rows_with
+from mortality_sklearn.numerics.observations import shocks
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._years import YEARS, rows_with
 
 _BACKTEST_POPULATIONS = 60
 _STILL_FELT = 3  # years after a rise in which it still drives the forecast

@@ -7,14 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.models.shared.neighbours import neighbour_edges
-from mortality_sklearn.numerics import boosting
+from mortality_sklearn.models._lee_carter.neighbours import neighbour_edges
 from mortality_sklearn.numerics.arrays import FloatArray
-from mortality_sklearn.numerics.penalties import Penalties, laplacian
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.lee_carter import boosting
+from mortality_sklearn.numerics.lee_carter.penalties import Penalties, laplacian
+from mortality_sklearn.panel import Cube
 
 _PAIRS = checks.Rule(
     "a list of pairs of labels", lambda v: isinstance(v, Collection) and not isinstance(v, str)

@@ -1,7 +1,7 @@
 """The two-factor model for old ages (Cairns, Blake and Dowd 2006)."""
 
-from mortality_sklearn.models.shared.poisson_base import PoissonForecaster
-from mortality_sklearn.models.shared.poisson_terms import Specification
+from mortality_sklearn.models._poisson.base import PoissonForecaster
+from mortality_sklearn.models._poisson.terms import Specification
 
 
 class CairnsBlakeDowd(PoissonForecaster):

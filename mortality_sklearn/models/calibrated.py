@@ -8,21 +8,19 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.layout import Layout
-from mortality_sklearn.models.lee_carter import LeeCarter
-from mortality_sklearn.models.shared.members import (
+from mortality_sklearn.models._wrapping.members import (
     ESTIMATOR,
     fit_member,
     inner_windows,
     spread_sample,
 )
-from mortality_sklearn.numerics import calibration
+from mortality_sklearn.models.lee_carter import LeeCarter
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.noise import poisson_rates
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.evaluation import calibration
+from mortality_sklearn.numerics.observations.noise import poisson_rates
+from mortality_sklearn.panel import Cube, Layout
 
 _PATHS_PER_WINDOW = 60  # enough, as their variances are averaged over windows, ages and steps
 

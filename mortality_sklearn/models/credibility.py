@@ -7,14 +7,17 @@ import numpy as np
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import read_sexes
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.layout import Layout
-from mortality_sklearn.numerics import coherence
+from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
-from mortality_sklearn.numerics.credibility import dynamics, filtering, pooling, projection
-from mortality_sklearn.numerics.noise import poisson_rates
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.credibility import (
+    coherence,
+    dynamics,
+    filtering,
+    pooling,
+    projection,
+)
+from mortality_sklearn.numerics.observations.noise import poisson_rates
+from mortality_sklearn.panel import Cube, Layout
 
 HISTORY_YEARS = 60
 _YOUNGEST_OPEN_AGE = 60

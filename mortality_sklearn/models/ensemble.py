@@ -8,20 +8,19 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.models.credibility import CredibilityMortality
-from mortality_sklearn.models.lee_carter import LeeCarter
-from mortality_sklearn.models.random_walk_drift import RandomWalkDrift
-from mortality_sklearn.models.shared.members import (
+from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.models._wrapping.members import (
     ESTIMATOR,
     fit_member,
     inner_windows,
     spread_sample,
 )
+from mortality_sklearn.models.credibility import CredibilityMortality
+from mortality_sklearn.models.lee_carter import LeeCarter
+from mortality_sklearn.models.random_walk_drift import RandomWalkDrift
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
-from mortality_sklearn.numerics.losses import mean_change
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.evaluation.losses import mean_change
+from mortality_sklearn.panel import Cube
 
 _NEGLIGIBLE_WEIGHT = 0.02
 

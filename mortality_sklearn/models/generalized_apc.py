@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from mortality_sklearn import checks
-from mortality_sklearn.models.shared.poisson_cohort_base import CohortForecaster
-from mortality_sklearn.models.shared.poisson_terms import AGE_FUNCTION, AgeFunction, Specification
+from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
+from mortality_sklearn.models._poisson.terms import AGE_FUNCTION, AgeFunction, Specification
 
 _PERIOD_TERMS = checks.Rule(
     f"a list of at least one age function, each {AGE_FUNCTION.allowed}",

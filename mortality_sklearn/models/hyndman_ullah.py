@@ -1,8 +1,8 @@
 """The functional model of Hyndman and Ullah."""
 
-from mortality_sklearn.models.shared.functional_base import FunctionalForecaster
+from mortality_sklearn.models._functional.base import FunctionalForecaster
 from mortality_sklearn.numerics.arrays import FloatArray
-from mortality_sklearn.numerics.functional import Components
+from mortality_sklearn.numerics.smoothing.functional import Components
 
 
 class HyndmanUllah(FunctionalForecaster):

@@ -9,13 +9,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit, read_sexes
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.lee_carter import fit_lee_carter, match_index, surface
-from mortality_sklearn.numerics.life_table import life_expectancy
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, match_index, surface
+from mortality_sklearn.numerics.life_tables.life_table import life_expectancy
+from mortality_sklearn.panel import Cube
 
 
 class LeeCarter(BaseForecaster):

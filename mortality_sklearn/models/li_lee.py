@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.numerics import arima, random_walk
+from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.lee_carter import fit_lee_carter, surface
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, surface
+from mortality_sklearn.numerics.time_series import arima
+from mortality_sklearn.panel import Cube
 
 # A factor that trends in the training years has an estimate of 1 or more, and would never settle.
 _MAX_PERSISTENCE = 0.98

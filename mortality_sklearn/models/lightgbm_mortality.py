@@ -6,11 +6,10 @@ import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.lagged import LagDesign, pooled_drift
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.time_series.lagged import LagDesign, pooled_drift
+from mortality_sklearn.panel import Cube
 
 _FRACTION = checks.number(0, 1, above=True)
 _TREE_RULES = {

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from mortality_sklearn.models.shared.mixed_base import MixedForecaster
-from mortality_sklearn.numerics.mixed_terms import (
+from mortality_sklearn.models._mixed.base import MixedForecaster
+from mortality_sklearn.numerics.mixed.mixed_terms import (
     ALL,
     GROUP,
     INTERCEPTS,
@@ -11,7 +11,7 @@ from mortality_sklearn.numerics.mixed_terms import (
     SERIES_LEVELS,
     Term,
 )
-from mortality_sklearn.numerics.splines import orthogonal_power
+from mortality_sklearn.numerics.mixed.splines import orthogonal_power
 
 _LINE, _SQUARE = partial(orthogonal_power, degree=1), partial(orthogonal_power, degree=2)
 _FIXED = (

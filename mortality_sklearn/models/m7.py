@@ -1,8 +1,8 @@
 """Cairns-Blake-Dowd with curvature and cohorts (model M7 of Cairns et al. 2009)."""
 
-from mortality_sklearn.models.shared.poisson_cohort_base import CohortForecaster
-from mortality_sklearn.models.shared.poisson_terms import Specification
-from mortality_sklearn.models.shared.poisson_warnings import OLD_AGES_START
+from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
+from mortality_sklearn.models._poisson.messages import OLD_AGES_START
+from mortality_sklearn.models._poisson.terms import Specification
 
 
 class M7(CohortForecaster):

@@ -1,7 +1,7 @@
 """Plat's (2009) model, which has a factor of its own for the younger ages."""
 
-from mortality_sklearn.models.shared.poisson_cohort_base import CohortForecaster
-from mortality_sklearn.models.shared.poisson_terms import Specification
+from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
+from mortality_sklearn.models._poisson.terms import Specification
 
 
 class Plat(CohortForecaster):

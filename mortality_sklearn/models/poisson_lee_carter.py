@@ -1,7 +1,7 @@
 """Lee-Carter by Poisson likelihood (Brouhns, Denuit and Vermunt 2002)."""
 
-from mortality_sklearn.models.shared.poisson_base import PoissonForecaster
-from mortality_sklearn.models.shared.poisson_terms import Specification
+from mortality_sklearn.models._poisson.base import PoissonForecaster
+from mortality_sklearn.models._poisson.terms import Specification
 
 
 class PoissonLeeCarter(PoissonForecaster):

@@ -3,9 +3,9 @@
 from typing import ClassVar
 
 from mortality_sklearn import checks
-from mortality_sklearn.models.shared.functional_base import FunctionalForecaster
+from mortality_sklearn.models._functional.base import FunctionalForecaster
 from mortality_sklearn.numerics.arrays import FloatArray
-from mortality_sklearn.numerics.functional import Components
+from mortality_sklearn.numerics.smoothing.functional import Components
 
 
 class ProductRatio(FunctionalForecaster):

@@ -3,11 +3,10 @@
 import numpy as np
 from scipy.special import ndtri
 
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.panel import Cube
 
 
 class RandomWalkDrift(BaseForecaster):

@@ -3,8 +3,8 @@
 from typing import Any, ClassVar
 
 from mortality_sklearn import checks
-from mortality_sklearn.models.shared.poisson_cohort_base import CohortForecaster
-from mortality_sklearn.models.shared.poisson_terms import Specification
+from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
+from mortality_sklearn.models._poisson.terms import Specification
 
 
 class RenshawHaberman(CohortForecaster):

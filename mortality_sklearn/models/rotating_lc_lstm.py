@@ -9,16 +9,14 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit, read_sexes
-from mortality_sklearn.base import BaseForecaster
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.models.shared.pairing import pair_up
-from mortality_sklearn.numerics import life_table, random_walk, rotation
-from mortality_sklearn.numerics.age_filter import filter_residuals
+from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.models._lee_carter.pairing import pair_up
+from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
-from mortality_sklearn.numerics.lee_carter import fit_lee_carter, surface
-from mortality_sklearn.numerics.lstm import train_network
-from mortality_sklearn.numerics.noise import poisson_rates
-from mortality_sklearn.numerics.steering import (
+from mortality_sklearn.numerics.lee_carter import rotation
+from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, surface
+from mortality_sklearn.numerics.lee_carter.lstm import train_network
+from mortality_sklearn.numerics.lee_carter.steering import (
     Learner,
     LinearWeight,
     Report,
@@ -26,7 +24,10 @@ from mortality_sklearn.numerics.steering import (
     WeightModel,
     learn_steering,
 )
-from mortality_sklearn.simulation import Draw
+from mortality_sklearn.numerics.life_tables import life_table
+from mortality_sklearn.numerics.observations.noise import poisson_rates
+from mortality_sklearn.numerics.smoothing.age_filter import filter_residuals
+from mortality_sklearn.panel import Cube
 
 _MOST_EPOCHS, _UPDATES = 300, 2500
 _RECENT_YEARS = 10

@@ -7,14 +7,14 @@ from scipy.special import ndtri
 
 from mortality_sklearn import checks, panel
 from mortality_sklearn.base import final_forecaster
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.models._mixed.base import MixedForecaster
 from mortality_sklearn.models.additive_mixed import AdditiveMixedMortality
-from mortality_sklearn.models.shared.mixed_base import MixedForecaster
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import ratio
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._years import MAX_HORIZON
 from mortality_sklearn.plotting import style
 from mortality_sklearn.plotting.selection import population_name
-from mortality_sklearn.timeline import MAX_HORIZON
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.alignment import conform
 from mortality_sklearn.checks import SHARE
-from mortality_sklearn.cube import Cube
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import conform
 from mortality_sklearn.plotting import style
 from mortality_sklearn.plotting.selection import (
     age_names,

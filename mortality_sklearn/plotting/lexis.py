@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.alignment import align
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.numerics.poisson.statistics import deviance_residuals
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import align
 from mortality_sklearn.plotting import style
 from mortality_sklearn.plotting.selection import one_population, population_name
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortality_sklearn.base import final_forecaster
 from mortality_sklearn.checks import suggest
-from mortality_sklearn.layout import Layout
+from mortality_sklearn.panel import Layout
 from mortality_sklearn.plotting import style
 
 if TYPE_CHECKING:

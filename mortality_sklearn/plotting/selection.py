@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.layout import Layout
-from mortality_sklearn.panel import select
+from mortality_sklearn.panel import Cube, Layout, select
 
 
 def one_population(panel: pd.DataFrame, labels: Mapping[str, Any]) -> Cube:

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.preprocessing.base import PanelTransformer
 
 _BREAKS = checks.Rule(

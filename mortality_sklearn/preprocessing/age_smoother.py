@@ -8,9 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.numerics.age_curve import FEWEST_AGES, smooth_schedule
+from mortality_sklearn.numerics.smoothing.age_curve import FEWEST_AGES, smooth_schedule
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.preprocessing.base import PanelTransformer
 
 

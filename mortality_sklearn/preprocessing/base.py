@@ -6,10 +6,10 @@ from typing import Any, Self
 import pandas as pd
 from sklearn.base import TransformerMixin
 
-from mortality_sklearn.alignment import remember_source
 from mortality_sklearn.base import PanelEstimator
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.timeline import is_years
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import remember_source
+from mortality_sklearn.panel._years import is_years
 
 
 class PanelTransformer(TransformerMixin, PanelEstimator, ABC):

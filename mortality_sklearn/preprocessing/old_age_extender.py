@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.numerics import kannisto
-from mortality_sklearn.numerics.age_groups import merge_counts
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, ratio
-from mortality_sklearn.numerics.life_table import exposure_centre
+from mortality_sklearn.numerics.life_tables import kannisto
+from mortality_sklearn.numerics.life_tables.age_groups import merge_counts
+from mortality_sklearn.numerics.life_tables.life_table import exposure_centre
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.preprocessing.base import PanelTransformer
 
 _SPARSE_FROM, _SENESCENT_FROM, _YOUNGEST_END = 100, 80, 70

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.numerics.shocks import PANDEMIC_YEARS, bridge
+from mortality_sklearn.numerics.observations.shocks import PANDEMIC_YEARS, bridge
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._years import YEARS, rows_with
 from mortality_sklearn.preprocessing.base import PanelTransformer
-from mortality_sklearn.timeline import YEARS, rows_with
 
 
 class ShockRemover(PanelTransformer):

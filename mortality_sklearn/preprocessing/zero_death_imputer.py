@@ -5,8 +5,8 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.cube import Cube
-from mortality_sklearn.numerics.gaps import smallest_positive
+from mortality_sklearn.numerics.observations.gaps import smallest_positive
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.preprocessing.base import PanelTransformer
 
 

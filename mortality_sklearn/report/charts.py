@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import plotting
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.model_selection import BacktestResult
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.plotting.parameters import fitted_parameters
 from mortality_sklearn.plotting.selection import population_name
 from mortality_sklearn.plotting.style import literal

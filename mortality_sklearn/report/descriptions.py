@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.metrics.outcome import METRICS
 from mortality_sklearn.model_selection import BacktestResult
 from mortality_sklearn.models.auto import AutoMortality
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.plotting.selection import age_names
 
 _HEADINGS = {

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import __version__
-from mortality_sklearn.alignment import align
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.forecasting import Forecast
 from mortality_sklearn.io import atomic_path
 from mortality_sklearn.model_selection import BacktestResult
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import align
 from mortality_sklearn.report import charts, descriptions
 from mortality_sklearn.report.markup import bullets, element, facts, page, picture, table
 from mortality_sklearn.report.summary import FEW_POPULATIONS, ForecastSummary

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import actuarial, checks
-from mortality_sklearn.alignment import conform
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.forecasting import Forecast
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import conform
 from mortality_sklearn.plotting.selection import age_names, typical_ages
 
 FEW_POPULATIONS = 6

@@ -6,12 +6,11 @@ from numpy.testing import assert_allclose
 from benchmarks import studies
 from benchmarks.plain_boosting import plain_boosting
 from mortality_sklearn import BoostedLeeCarter
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.numerics import boosting
-from mortality_sklearn.numerics.penalties import Penalties, laplacian
-from mortality_sklearn.panel import combine, select
+from mortality_sklearn.numerics.lee_carter import boosting
+from mortality_sklearn.numerics.lee_carter.penalties import Penalties, laplacian
+from mortality_sklearn.panel import Cube, combine, select
 from mortality_sklearn.preprocessing import ZeroDeathImputer
 
 NEW_ENGLAND = ["CT", "MA", "ME", "NH", "RI", "VT"]

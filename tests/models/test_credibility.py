@@ -4,10 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality_sklearn import CredibilityMortality, LeeCarter
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.datasets import make_mortality
-from mortality_sklearn.numerics.coherence import keep_apart, keep_rising
-from mortality_sklearn.panel import combine, rates
+from mortality_sklearn.numerics.credibility.coherence import keep_apart, keep_rising
+from mortality_sklearn.panel import Cube, combine, rates
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

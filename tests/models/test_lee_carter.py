@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from mortality_sklearn import LeeCarter
 from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.datasets import make_mortality
-from mortality_sklearn.numerics import life_table
+from mortality_sklearn.numerics.life_tables import life_table
 from mortality_sklearn.panel import combine, rates, select
 
 

@@ -21,7 +21,7 @@ from mortality_sklearn import (
     PoissonLeeCarter,
     RenshawHaberman,
 )
-from mortality_sklearn.models.shared.poisson_terms import Specification
+from mortality_sklearn.models._poisson.terms import Specification
 from mortality_sklearn.numerics.poisson.grid import Grid
 from mortality_sklearn.numerics.poisson.structure import Parameters, identify
 from mortality_sklearn.panel import combine, select

@@ -9,7 +9,8 @@ from statsmodels.regression.linear_model import burg
 from statsmodels.tsa.arima.model import ARIMA
 
 from benchmarks import known_models as known
-from mortality_sklearn import M7, AgePeriodCohort, CairnsBlakeDowd, PoissonLeeCarter, simulation
+from mortality_sklearn import M7, AgePeriodCohort, CairnsBlakeDowd, PoissonLeeCarter
+from mortality_sklearn.base import _draws as simulation
 from mortality_sklearn.numerics.poisson.cohort_process import CohortProcess
 from mortality_sklearn.panel import combine, rates
 

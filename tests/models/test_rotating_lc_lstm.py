@@ -9,10 +9,11 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from benchmarks import bulgaria_usa
-from mortality_sklearn import LeeCarter, RotatingLCLSTM, simulation
+from mortality_sklearn import LeeCarter, RotatingLCLSTM
 from mortality_sklearn.actuarial import life_expectancy
+from mortality_sklearn.base import _draws as simulation
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.numerics.lstm import Network
+from mortality_sklearn.numerics.lee_carter.lstm import Network
 from mortality_sklearn.panel import combine, select
 
 YEARS, AGES = np.arange(1980, 2020), np.arange(0, 101, 5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from mortality_sklearn.numerics import arima
+from mortality_sklearn.numerics.time_series import arima
 
 NO, YES = np.array([False]), np.array([True])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
-from mortality_sklearn.numerics.block_reml import Columns, fit_reml
+from mortality_sklearn.numerics.mixed.block_reml import Columns, fit_reml
 
 SHAPE = (3, 4, 25)
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from mortality_sklearn.numerics.borrowing import borrow
+from mortality_sklearn.numerics.smoothing.borrowing import borrow
 
 
 def test_each_schedule_gets_its_own_posterior_mean_and_infants_stay_apart():

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.confidence_set import equal_losses, windows
-from mortality_sklearn.numerics.confidence_set import p_values
+from mortality_sklearn.numerics.evaluation.confidence_set import p_values
 
 
 @pytest.mark.parametrize(("n", "horizon", "persistence"), [(3, 1, 0), (13, 10, 0), (13, 1, 0.6)])

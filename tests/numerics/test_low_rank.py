@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mortality_sklearn.numerics.low_rank import leading_eigenvector, leading_pair
+from mortality_sklearn.numerics.lee_carter.low_rank import leading_eigenvector, leading_pair
 
 
 @pytest.mark.parametrize("shape", [(70, 41, 86), (3, 60, 7), (2, 5, 1), (1, 41, 86)])

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
-from mortality_sklearn.numerics.splines import deviation_spline, orthogonal_power, shrinkage_spline
+from mortality_sklearn.numerics.mixed.splines import (
+    deviation_spline,
+    orthogonal_power,
+    shrinkage_spline,
+)
 
 X = np.random.default_rng(0).integers(0, 60, 300) / 10
 

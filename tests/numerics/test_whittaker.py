@@ -1,9 +1,9 @@
 import numpy as np
 from scipy.optimize import minimize
 
-from mortality_sklearn.numerics.gaps import complete_rates
-from mortality_sklearn.numerics.noise import implied_exposure
-from mortality_sklearn.numerics.whittaker import smooth_log_rates
+from mortality_sklearn.numerics.observations.gaps import complete_rates
+from mortality_sklearn.numerics.observations.noise import implied_exposure
+from mortality_sklearn.numerics.smoothing.whittaker import smooth_log_rates
 
 
 def smooth(rates, exposure, ages, smoothness):

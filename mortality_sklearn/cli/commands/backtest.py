@@ -16,8 +16,8 @@ from mortality_sklearn.cli.parser import CONTENDERS
 from mortality_sklearn.cli.windows import first_training, plan_windows
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.io import write_table
-from mortality_sklearn.layout import AGE_LIMIT
 from mortality_sklearn.model_selection import BacktestResult
+from mortality_sklearn.panel._layout import AGE_LIMIT
 from mortality_sklearn.report import charts, descriptions
 
 

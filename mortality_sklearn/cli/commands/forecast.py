@@ -11,10 +11,10 @@ from mortality_sklearn.cli.outputs import print_table, print_text, write_files
 from mortality_sklearn.cli.parser import BASELINES
 from mortality_sklearn.cli.windows import can_test, first_training, plan_windows
 from mortality_sklearn.cli.workers import workers
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.io import write_table
 from mortality_sklearn.model_selection import RollingOriginSplit
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.report import ForecastSummary, charts, descriptions
 from mortality_sklearn.report.summary import FEW_POPULATIONS, life_expectancy_ages
 

@@ -14,10 +14,10 @@ from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.outputs import print_table, print_text, write_files
 from mortality_sklearn.cli.reading_flags import flag_of
 from mortality_sklearn.cli.workers import workers
-from mortality_sklearn.cube import Cube
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.forecasting import forecast
 from mortality_sklearn.io import write_table
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.report.summary import FEW_POPULATIONS, life_expectancy_ages, milestones
 
 _ANNUITY = ("timing", "deferral", "term", "frequency")

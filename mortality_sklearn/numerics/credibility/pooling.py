@@ -4,7 +4,7 @@ import numpy as np
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.credibility.dynamics import Dynamics, long_term_shape
-from mortality_sklearn.numerics.gaps import interpolate
+from mortality_sklearn.numerics.observations.gaps import interpolate
 
 # A population weighs by this power of its size, so that the largest does not speak for all.
 _SIZE_POWER = 0.56

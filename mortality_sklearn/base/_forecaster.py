@@ -1,0 +1,367 @@
+"""What all forecasters share: validation, labels, paths and intervals."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+from sklearn.utils.parallel import Parallel, delayed
+
+from mortality_sklearn import checks
+from mortality_sklearn.base._draws import Draw, plan_draws
+from mortality_sklearn.base._faults import report_faults, report_runaway
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
+from mortality_sklearn.numerics.observations import gaps
+from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._alignment import align, as_observed
+from mortality_sklearn.panel._functions import require_even_years
+from mortality_sklearn.panel._years import is_years, requested_years, steps_ahead
+
+Result = TypeVar("Result")
+KIND = checks.choice("observed", "underlying")
+
+
+class PanelEstimator(BaseEstimator):
+    """What forecasters and transformers share: they learn from a checked panel."""
+
+    _rules: ClassVar[dict[str, checks.Rule]] = {}
+    _min_years: ClassVar[int] = 1
+    _needs_counts: ClassVar[bool] = False
+
+    def _read(self, X: Any) -> Cube:
+        """Check the parameters and the training panel."""
+        name = type(self).__name__
+        checks.check_parameters(self, self._rules)
+        data = X if isinstance(X, Cube) else Cube.from_panel(X)
+        if len(data.years) < self._min_years:
+            raise ValueError(
+                f"Too few years: {name} needs at least {self._min_years}, but X has "
+                f"{len(data.years)} (n_samples={len(data.years)})."
+            )
+        if self._needs_counts and data.deaths is None:
+            raise ValueError(
+                f"{name} needs deaths and exposures, but X holds only rates. Read both files, "
+                "or use LeeCarter."
+            )
+        self.n_features_in_ = data.rates[:, 0].size * (1 if data.deaths is None else 2)
+        return data
+
+    def _read_array(self, X: Any) -> Cube:
+        """Check a bare array against the one seen in `fit`."""
+        data = Cube.from_panel(X)
+        if len(data.ages) != self.n_features_in_:
+            raise ValueError(
+                f"X has {len(data.ages)} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        return data
+
+    def _require_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "ages_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.input_tags.positive_only = True
+        return tags
+
+
+class BaseForecaster(PanelEstimator, ABC):
+    """The base of every mortality model.
+
+    A model says how to fit (`_fit`), what it fitted (`_fitted`), how to project (`_project`) and
+    how to draw paths (`_simulate`), all on arrays of shape (population, year, age). It may also
+    set `_rules` (what each parameter may be), `_min_years`, `_needs_counts` and `_gap_rule`
+    (what it does with zeros and missing cells, in words).
+
+    Attributes
+    ----------
+    years_, ages_ : ndarray
+        The training years and the lower bounds of the age groups.
+    data_ : Cube
+        The training data.
+    n_features_in_ : int
+        The number of columns of the training panel.
+    """
+
+    _min_years: ClassVar[int] = 3
+    _gap_rule: ClassVar[str] = gaps.RULE
+
+    @abstractmethod
+    def _fit(self, data: Cube) -> None:
+        """Learn from `data`, which is also `self.data_`."""
+
+    @abstractmethod
+    def _fitted(self) -> FloatArray:
+        """Rates for the training years, (population, year, age)."""
+
+    @abstractmethod
+    def _project(self, horizon: int) -> FloatArray:
+        """Rates 1 ... `horizon` steps after the last training year, (population, step, age)."""
+
+    @abstractmethod
+    def _simulate(self, draw: Draw) -> FloatArray:
+        """Paths of rates for `draw.populations`, (path, population, step, age)."""
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn from the panel `X`, of counts or of rates. `y` is ignored."""
+        self.__dict__.pop("ages_", None)  # a fit that fails must not leave an older one half in use
+        data = self._read(X)
+        require_even_years(data.years)
+        if not isinstance(X, Cube):  # a Cube comes from an enclosing model, which has reported
+            report_faults(data, type(self).__name__, self._gap_rule)
+        self.data_, self.years_ = data, data.years.copy()
+        self._fit(data)
+        self.ages_ = data.ages.copy()
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Fitted rates for training years and forecasts for later ones, as a rate panel.
+
+        Parameters
+        ----------
+        X : years or panel
+            Such as `range(2020, 2050)`. Of a panel only the years are read. A bare 2-D array
+            stands for the next `len(X)` years, and gets an array back.
+        """
+        years, steps = self._request(X)
+        return self._label(self._central(steps), years, X)
+
+    def sample(
+        self, X: Any, n_paths: int = 1000, random_state: Any = None, *, kind: str = "underlying"
+    ) -> pd.DataFrame:
+        """Draw future paths: a rate panel with one more level, `path`, in front.
+
+        Parameters
+        ----------
+        X : years or panel
+            Years after the training years.
+        n_paths : int, default=1000
+        random_state : int, generator or None
+        kind : {"underlying", "observed"}, default="underlying"
+            The underlying rate, which is what an annuity is priced on, or the rate that will be
+            observed, which adds each year's noise and can be 0.
+        """
+        years, _ = self._request(X)
+        checks.integer(1).check("n_paths", n_paths)
+        n_series = self.data_.rates[:, 0].size
+        checks.require_memory(
+            4 * int(n_paths) * len(years) * n_series,
+            f"Holding {n_paths:,} paths of {len(years):,} years and {n_series:,} series",
+            "Ask for fewer paths or years, or use predict_interval or map_paths, which work "
+            "through a few populations at a time.",
+        )
+        batches = self.map_paths(lambda paths, _: paths, years, n_paths, random_state, kind=kind)
+        keys = pd.RangeIndex(n_paths, name="path")
+        return self.data_.layout.stacked_panel(np.concatenate(batches, axis=1), years, keys)
+
+    def map_paths(
+        self,
+        function: Callable[[FloatArray, Layout], Result],
+        X: Any,
+        n_paths: int = 1000,
+        random_state: Any = None,
+        *,
+        kind: str = "underlying",
+        n_jobs: int | None = None,
+    ) -> list[Result]:
+        """Summarise the paths of `sample` without holding them all.
+
+        `function(paths, layout)` is called for a few populations at a time, in order, with their
+        paths of shape (path, population, year, age) and their labels. The results are listed.
+        """
+        _, steps = self._future_request(X)
+        KIND.check("kind", kind)
+        checks.integer(1).check("n_paths", n_paths)
+        layout, seed = self.data_.layout, checks.as_seed(random_state)
+        draws = plan_draws(
+            layout.n_populations,
+            len(layout.ages),
+            int(steps.max()),
+            int(n_paths),
+            kind == "observed",
+            seed,
+        )
+        return Parallel(n_jobs=n_jobs)(delayed(self._map_draw)(function, d, steps) for d in draws)
+
+    def predict_quantiles(
+        self,
+        X: Any,
+        quantiles: Sequence[float],
+        *,
+        kind: str = "observed",
+        n_paths: int = 1000,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> list[Any]:
+        """A rate panel for each of `quantiles`. The options are those of `predict_interval`."""
+        years, steps = self._future_request(X, n_results=len(quantiles))
+        KIND.check("kind", kind)
+        for quantile in quantiles:
+            checks.SHARE.check("Each quantile", quantile)
+        levels = np.asarray(quantiles, dtype=np.float64)
+        values = self._exact_quantiles(int(steps.max()), levels, kind == "observed")
+        if values is None:
+            summary = partial(_batch_quantiles, levels=levels)
+            parts = self.map_paths(summary, years, n_paths, random_state, kind=kind, n_jobs=n_jobs)
+            values = np.concatenate(parts, axis=1)
+        else:
+            values = self._finite(values[:, :, steps - 1])
+        return [self._label(value, years, X) for value in values]
+
+    def predict_interval(
+        self,
+        X: Any,
+        level: float = 0.95,
+        *,
+        kind: str = "observed",
+        n_paths: int = 1000,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> tuple[Any, Any]:
+        """The `(lower, upper)` rate panels of a prediction interval, cell by cell.
+
+        The bounds are equal-tailed quantiles, widened where needed to hold the forecast itself.
+
+        Parameters
+        ----------
+        X : years or panel
+            Years after the training years.
+        level : float, default=0.95
+        kind : {"observed", "underlying"}, default="observed"
+            The rate that will be observed, noise included, or the underlying rate.
+        n_paths : int, default=1000
+            Paths behind the quantiles, for models that have no closed form.
+        random_state : int, generator or None, default=0
+        n_jobs : int, optional
+            Workers, over batches of populations. The result does not depend on it.
+        """
+        checks.SHARE.check("level", level)
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        lower, upper = self.predict_quantiles(
+            X, tails, kind=kind, n_paths=n_paths, random_state=random_state, n_jobs=n_jobs
+        )
+        central = np.asarray(self.predict(X))
+        return np.minimum(lower, central), np.maximum(upper, central)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Minus the mean absolute error of log rates, over the cells of `X` with deaths.
+
+        A panel straight from one of this package's transformers is scored as it was before, so
+        a pipeline is compared with what was observed, not with smoothed or imputed rates.
+        """
+        years, steps = self._request(X)
+        predicted = Cube(self.data_.layout, years, self._central(steps))
+        observed = Cube.from_panel(as_observed(X))
+        if not isinstance(X, pd.DataFrame):
+            observed = Cube(predicted.layout, years, _grid(observed.rates[0], predicted.layout))
+        observed, predicted = align(observed, predicted)
+        cells = observed.rates > 0
+        if not cells.any():
+            raise ValueError("X has no cell with deaths, so there is nothing to score.")
+        if (predicted.rates[cells] <= 0).any():
+            return -np.inf
+        return -float(np.abs(np.log(predicted.rates[cells] / observed.rates[cells])).mean())
+
+    def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray | None:
+        """Quantiles (level, population, step, age) in closed form; `None` to simulate them."""
+        return None
+
+    def _request(self, X: Any, n_results: int = 1) -> tuple[IntArray, IntArray]:
+        """The years that `X` asks for, and their steps from the last training year."""
+        self._require_fitted()
+        if _is_bare_array(X):
+            X = self.years_[-1] + self.data_.step * np.arange(1, len(self._read_array(X).years) + 1)
+        years = requested_years(X, self.years_)
+        steps = steps_ahead(years, self.years_)
+        n_series, horizon = self.data_.rates[:, 0].size, int(steps.max())
+        checks.require_memory(
+            4 * n_results * horizon * n_series,
+            f"Forecasting {horizon:,} years of {n_series:,} series",
+            "Ask for a shorter horizon, or fit fewer populations at a time.",
+        )
+        return years, steps
+
+    def _future_request(self, X: Any, n_results: int = 1) -> tuple[IntArray, IntArray]:
+        years, steps = self._request(X, n_results)
+        if steps.min() < 1:
+            raise ValueError(
+                f"Paths and intervals are for years after {self.years_[-1]}, the last training "
+                f"year, but {years[steps.argmin()]} was asked for."
+            )
+        return years, steps
+
+    def _central(self, steps: IntArray) -> FloatArray:
+        parts = [self._fitted()] if steps.min() < 1 else []
+        if steps.max() >= 1:
+            parts.append(self._project(int(steps.max())))
+            report_runaway(self.data_, type(self).__name__, parts[-1])
+        rows = steps - 1 + (len(self.years_) if steps.min() < 1 else 0)
+        return self._finite(np.concatenate(parts, axis=1)[:, rows])
+
+    def _map_draw(
+        self, function: Callable[[FloatArray, Layout], Result], draw: Draw, steps: IntArray
+    ) -> Result:
+        paths = self._simulate(draw)
+        if not np.array_equal(steps, np.arange(1, draw.horizon + 1)):
+            paths = paths[:, :, steps - 1]
+        return function(self._finite(paths), self.data_.layout.take(draw.populations))
+
+    def _finite(self, values: FloatArray) -> FloatArray:
+        if not np.isfinite(values).all():
+            raise FloatingPointError(
+                f"{type(self).__name__} gave rates that are not finite. Try a shorter horizon, "
+                "or merge the sparsest ages with AgeGrouper."
+            )
+        return values
+
+    def _label(self, values: FloatArray, years: IntArray, X: Any) -> Any:
+        panel = self.data_.layout.panel(values, years)
+        return panel.to_numpy(copy=True) if _is_bare_array(X) else panel
+
+
+def final_forecaster(estimator: Any) -> BaseForecaster:
+    """The fitted model at the end of a pipeline or a search, however they are nested."""
+    while not isinstance(estimator, BaseForecaster):
+        if hasattr(estimator, "steps"):
+            estimator = estimator.steps[-1][1]
+        elif hasattr(estimator, "best_estimator_"):
+            if np.isnan(getattr(estimator, "best_score_", 0.0)):
+                raise ValueError(
+                    "No candidate of the search has a score, so its choice means nothing; its "
+                    "warnings give the cause. A k-fold cv such as cv=5 does this: use "
+                    "TimeSeriesSplit."
+                )
+            estimator = estimator.best_estimator_
+        elif hasattr(estimator, "refit"):
+            raise NotFittedError("The search has no best model. Fit it, with refit=True.")
+        else:
+            raise TypeError(
+                "Expected a mortality_sklearn model, or a pipeline or search that ends in one, "
+                f"but got {estimator!r}."
+            )
+    estimator._require_fitted()
+    return estimator
+
+
+def _is_bare_array(X: Any) -> bool:
+    return not isinstance(X, pd.DataFrame) and not is_years(X)
+
+
+def _grid(table: FloatArray, layout: Layout) -> FloatArray:
+    """Undo `Layout.panel` for an unlabelled table."""
+    ordered = table if layout.order is None else table[:, np.argsort(layout.order)]
+    return ordered.reshape(len(table), layout.n_populations, -1).transpose(1, 0, 2)
+
+
+def _batch_quantiles(paths: FloatArray, layout: Layout, levels: FloatArray) -> FloatArray:
+    return path_quantiles(paths, levels)

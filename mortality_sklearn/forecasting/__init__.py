@@ -1,0 +1,5 @@
+"""From a fitted model to a forecast."""
+
+from mortality_sklearn.forecasting._forecast import Forecast, forecast
+
+__all__ = ["Forecast", "forecast"]

@@ -1,0 +1,192 @@
+"""A forecast with everything that follows from it: intervals, life expectancy, tables, charts."""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn import actuarial, checks
+from mortality_sklearn.base import BaseForecaster, final_forecaster
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
+from mortality_sklearn.panel import Cube, Layout, select, to_tidy
+
+
+def forecast(
+    estimator: Any,
+    horizon: int = 30,
+    *,
+    n_paths: int = 1000,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+) -> "Forecast":
+    """Forecast the years after a fitted model's training years.
+
+    Parameters
+    ----------
+    estimator : fitted model, pipeline or search
+    horizon : int, default=30
+        Years ahead. A panel of five-year periods gets the periods that reach that far.
+    n_paths : int, default=1000
+        Paths behind each interval.
+    random_state : int, generator or None, default=0
+        All intervals of one forecast come from the same paths.
+    n_jobs : int, optional
+        Workers for intervals, over batches of populations.
+
+    Examples
+    --------
+    >>> from mortality_sklearn import LeeCarter
+    >>> from mortality_sklearn.datasets import load_us_ssa
+    >>> outlook = forecast(LeeCarter().fit(load_us_ssa().loc[1970:]), horizon=20)
+    >>> outlook.to_frame().columns.tolist()
+    ['year', 'sex', 'age', 'rate', 'lower', 'upper']
+    >>> lower, upper = outlook.life_expectancy_interval(age=65)
+    >>> bool((lower < outlook.life_expectancy(age=65)).all(axis=None))
+    True
+    """
+    checks.integer(1).check("horizon", horizon)
+    checks.integer(1).check("n_paths", n_paths)
+    checks.N_JOBS.check("n_jobs", n_jobs)
+    model = copy(final_forecaster(estimator))  # fitting the estimator again must not reach it
+    last, step = int(model.years_[-1]), model.data_.step
+    mean = model.predict(range(last + step, last + horizon + step, step))
+    return Forecast(model, mean, n_paths, checks.as_seed(random_state), n_jobs)
+
+
+class Forecast:
+    """The result of `forecast`. Intervals are computed when they are asked for.
+
+    Attributes
+    ----------
+    mean : DataFrame
+        The central forecast, a rate panel. For a model of log rates it is their median.
+    model : BaseForecaster
+        The fitted model behind it.
+    years : ndarray
+    """
+
+    def __init__(
+        self, model: BaseForecaster, mean: pd.DataFrame, n_paths: int, seed: int, n_jobs: int | None
+    ) -> None:
+        self.model = model
+        self.mean = mean
+        self.years = mean.index.to_numpy()
+        self._n_paths, self._seed, self._n_jobs = n_paths, seed, n_jobs
+
+    def __repr__(self) -> str:
+        return (
+            f"<Forecast by {type(self.model).__name__}: {self.years[0]}-{self.years[-1]}, "
+            f"{self.mean.shape[1]:,} series>"
+        )
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The rates that the model was trained on, after any preprocessing."""
+        data = self.model.data_
+        return data.layout.panel(data.rates, data.years)
+
+    def interval(
+        self, level: float = 0.95, *, kind: str = "observed"
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The `(lower, upper)` rate panels, of the observed or the underlying rate."""
+        return self.model.predict_interval(self.years, level, kind=kind, **self._simulation)
+
+    def paths(self, n_paths: int | None = None, *, kind: str = "underlying") -> pd.DataFrame:
+        """Future paths: a rate panel with the level `path` in front."""
+        n_paths = self._n_paths if n_paths is None else n_paths
+        return self.model.sample(self.years, n_paths, self._seed, kind=kind)
+
+    def life_expectancy(self, age: int = 0, sex: str | None = None, **options: Any) -> Any:
+        """Period life expectancy of the central forecast, as `actuarial.life_expectancy`."""
+        return actuarial.life_expectancy(self.mean, age=age, sex=sex, **options)
+
+    def life_expectancy_interval(
+        self,
+        age: int = 0,
+        level: float = 0.95,
+        sex: str | None = None,
+        *,
+        kind: str = "underlying",
+        **options: Any,
+    ) -> tuple[Any, Any]:
+        """`(lower, upper)` for `life_expectancy`, from the life table of each path."""
+        function = partial(actuarial.life_expectancy, age=age, sex=sex, **options)
+        return self.interval_of(function, level, kind=kind)
+
+    def interval_of(
+        self,
+        function: Callable[[pd.DataFrame], Any],
+        level: float = 0.95,
+        *,
+        kind: str = "underlying",
+    ) -> tuple[Any, Any]:
+        """`(lower, upper)` for a quantity computed from rates, such as the value of an annuity.
+
+        `function` takes a rate panel and returns a column for each of its populations, as those
+        of `actuarial` do. It is applied to the paths of a few populations at a time.
+        """
+        checks.SHARE.check("level", level)
+        rows = function(self.mean).index
+        tails = np.array([(1 - level) / 2, (1 + level) / 2])
+        summary = partial(_quantiles_of, function=function, years=self.years, levels=tails)
+        parts = self.model.map_paths(summary, self.years, kind=kind, **self._simulation)
+        lower, upper = np.concatenate(parts, axis=1)
+        layout = self.model.data_.layout
+        return layout.table(lower, rows), layout.table(upper, rows)
+
+    def to_frame(self, level: float = 0.95, *, kind: str = "observed") -> pd.DataFrame:
+        """A tidy table: `year`, the population levels, `age`, `rate`, `lower`, `upper`."""
+        lower, upper = (Cube.from_panel(b).rates.ravel() for b in self.interval(level, kind=kind))
+        return to_tidy(self.mean).assign(lower=lower, upper=upper)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        ages: Sequence[int] | None = None,
+        levels: Sequence[float] = (0.8, 0.95),
+        kind: str = "observed",
+        **population: Any,
+    ) -> Any:
+        """A fan chart of rates after their history.
+
+        `population` picks one by its labels, such as `sex="male"`; the default is the first.
+        """
+        from mortality_sklearn.plotting import plot_fan
+
+        wanted = select(
+            self.mean, **{level: [label] for level, label in population.items()}
+        ).columns
+        first = {level: [wanted.get_level_values(level)[0]] for level in wanted.names[:-1]}
+
+        def one(panel: pd.DataFrame) -> pd.DataFrame:
+            return select(panel, **first)
+
+        bands = {level: tuple(map(one, self.interval(level, kind=kind))) for level in levels}
+        return plot_fan(one(self.mean), bands, history=one(self.history), ages=ages, ax=ax)
+
+    @property
+    def _simulation(self) -> dict[str, Any]:
+        return {"n_paths": self._n_paths, "random_state": self._seed, "n_jobs": self._n_jobs}
+
+
+def _quantiles_of(
+    paths: FloatArray,
+    layout: Layout,
+    function: Callable[[pd.DataFrame], Any],
+    years: IntArray,
+    levels: FloatArray,
+) -> FloatArray:
+    """Quantiles of `function` over paths, (level, population, row)."""
+    panel = layout.stacked_panel(paths, years, pd.RangeIndex(len(paths), name="path"))
+    values = pd.DataFrame(function(panel)).to_numpy(dtype=np.float64).T
+    if len(values) != len(paths) * layout.n_populations:
+        raise ValueError(
+            "The function must return a column for each population of the panel that it gets, "
+            "in order, as life_expectancy does. Paths are populations too, under the level 'path'."
+        )
+    values = values.reshape(len(paths), layout.n_populations, -1)
+    return np.where(np.isnan(values).any(axis=0), np.nan, path_quantiles(values, levels))

@@ -1,0 +1,1 @@
+"""What the functional models share."""

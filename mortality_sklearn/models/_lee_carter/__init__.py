@@ -1,0 +1,1 @@
+"""How the forms of Lee-Carter relate a panel's populations to each other."""

@@ -1,0 +1,190 @@
+"""What the additive and the linear mixed model share: covariates, trimming, forecasts, paths."""
+
+import warnings
+from abc import abstractmethod
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from mortality_sklearn import checks
+from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.models._mixed import tables as mixed_tables
+from mortality_sklearn.numerics import random_walk
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates, ratio
+from mortality_sklearn.numerics.mixed.mixed_terms import (
+    Design,
+    Regression,
+    Solver,
+    Term,
+    fit_regression,
+    solve_reml,
+)
+from mortality_sklearn.numerics.smoothing.borrowing import borrow
+from mortality_sklearn.panel import Cube
+
+_FEWEST_KEPT = 5
+_WANDERING_YEARS = 10
+_WANDERING_SPREAD = 0.01  # between the sizes of the wandering at neighbouring single ages
+_VALUES_PER_CELL = 150
+
+
+class MixedForecaster(BaseForecaster):
+    """A regression of log rates on `k`, `kc` and cohort. A subclass lists its terms."""
+
+    age_split: int
+    trim: float | None
+    weights: str | None
+    curve_years: int | None
+    max_iter: int
+
+    _rules: ClassVar = {
+        "age_split": checks.integer(0),
+        "trim": checks.number(0, above=True) | checks.NONE,
+        "weights": checks.choice("deaths") | checks.NONE,
+        "curve_years": checks.integer(0) | checks.NONE,
+        "max_iter": checks.integer(1),
+    }
+    _gap_rule: ClassVar[str] = (
+        "a zero counts as half a death (at most the age's average rate), and a missing cell is "
+        "left out of the regression, but interpolated for k and kc and in a series that lacks "
+        "most of its years"
+    )
+
+    @abstractmethod
+    def _terms(self, several_countries: bool) -> list[Term]:
+        """The formula, starting with `INTERCEPTS`."""
+
+    def _solver(self, design: Design, terms: list[Term]) -> Solver:
+        checks.require_memory(
+            _VALUES_PER_CELL * design.n_units[-1] * len(self.years_),
+            f"Fitting {design.n_units[-1]:,} series of {len(self.years_):,} years",
+            "Fit fewer populations at a time, or merge ages with AgeGrouper.",
+        )
+        return partial(solve_reml, max_iter=self.max_iter)
+
+    def summary(self) -> mixed_tables.Summary:
+        """The parametric terms, each penalised term's degrees of freedom, and the overall fit.
+
+        Print it, or read its `parametric`, `smooths`, `scale`, `deviance_explained` and `n`.
+        """
+        self._require_fitted()
+        return mixed_tables.Summary(
+            type(self).__name__,
+            mixed_tables.parametric(self._regression, self.data_.layout),
+            mixed_tables.smooths(self._regression, self.data_.layout),
+            self.scale_,
+            self.deviance_explained_,
+            self.edf_,
+            int(self.kept_.to_numpy().sum()),
+        )
+
+    def _fit(self, data: Cube) -> None:
+        layout, log_rates = data.layout, data.log_rates
+        design = mixed_tables.design_of(layout, self.age_split)
+        terms = self._terms(several_countries=bool(design.countries.any()))
+        solver = self._solver(design, terms)
+        self._indices = design.indices(log_rates)
+        fit = partial(fit_regression, design, terms, solver, self._indices, data.years, log_rates)
+
+        known = ~np.isnan(data.rates)
+        kept = known | (known.mean(axis=1, keepdims=True) < 0.5)
+        weights = self._cell_weights(data)
+        residuals = log_rates - self._adopt(fit(weights * kept))
+        # From before trimming, which would leave intervals far too narrow.
+        left = max(1 - self.edf_ / kept.sum(), 1 / len(data.years))
+        shares = known.mean(axis=1, keepdims=True)
+        self._noise = ratio(residuals * known, np.sqrt(left * shares), 0.0)
+        if self.trim is not None:
+            kept = self._trimmed(kept, residuals, self.trim)
+            residuals = log_rates - self._adopt(fit(weights * kept))
+
+        used = weights * kept
+        total = (used * (log_rates - np.average(log_rates, weights=used)) ** 2).sum()
+        self.deviance_explained_ = float(1 - ratio((used * residuals**2).sum(), total, 0.0))
+        observed = np.where(known, residuals, np.nan)
+        self.residuals_ = layout.panel(observed, data.years)
+        self.weighted_residuals_ = layout.panel(observed * np.sqrt(weights), data.years)
+        self.kept_ = layout.panel(kept.astype(np.float64), data.years).astype(bool)
+        self.k_ = pd.Series(self._indices[0, :, 0], self.kept_.index, name="k", copy=True)
+        self.kc_ = mixed_tables.band_indices(self._indices, design, layout, data.years)
+        self._learn_trends(data, design, log_rates - residuals)
+
+    def _learn_trends(self, data: Cube, design: Design, fitted: FloatArray) -> None:
+        """Each series' slope on `kc`, and its wandering. Sparse ages lean on their neighbours."""
+        deaths, _ = data.with_counts.counts()
+        slopes = design.slopes(fitted, self._indices)
+        self._slopes = design.pool_slopes(slopes, self._indices, deaths)
+        # Smooth curves change little in one year, so their wandering is measured over several.
+        own = fitted - slopes * design.by_age(self._indices)
+        lag = max(min(_WANDERING_YEARS // data.step, len(data.years) // 3), 1)
+        wandering = (own[:, lag:] - own[:, :-lag]) / np.sqrt(lag)
+        size = np.sqrt((wandering**2).mean(axis=1))
+        pooled = borrow(size, deaths.sum(axis=1), data.ages, _WANDERING_SPREAD)
+        self._wandering = wandering * np.minimum(ratio(pooled, size, 1.0), 1)[:, None]
+
+    def _cell_weights(self, data: Cube) -> FloatArray:
+        if self.weights is None:
+            return np.ones(data.rates.shape)
+        if data.deaths is None:
+            raise ValueError(
+                'weights="deaths" needs deaths and exposures, but X holds only rates. Read both '
+                "files, or use weights=None."
+            )
+        return np.maximum(data.counts()[0], 0.5)
+
+    def _adopt(self, regression: Regression) -> FloatArray:
+        """Keep `regression` as the fit, and return its log rates."""
+        solution = regression.solution
+        if not solution.converged:
+            warnings.warn(
+                f"{type(self).__name__}: the smoothing parameters had not converged after "
+                f"{solution.n_iter} iterations. Raise max_iter.",
+                ConvergenceWarning,
+                stacklevel=4,
+            )
+        self._regression, self.scale_, self.n_iter_ = regression, solution.scale, solution.n_iter
+        self.edf_ = float(sum(estimate.edf.sum() for estimate in solution.estimates))
+        return regression.predict(self._indices, self.years_)
+
+    def _trimmed(self, used: BoolArray, residuals: FloatArray, limit: float) -> BoolArray:
+        """The cells within `limit`, and each series' closest few, without which it has no level."""
+        size = np.where(used, np.abs(residuals), np.inf)
+        if (size <= limit).sum() < used.sum() / 10:
+            raise ValueError(
+                f"trim={limit:g} would keep only {(size <= limit).sum():,} of {used.sum():,} "
+                f"cells: the median absolute residual is {np.median(size[used]):.2g}. Raise trim, "
+                "or use trim=None."
+            )
+        closest = np.sort(size, axis=1)[:, :_FEWEST_KEPT].max(axis=1, keepdims=True)
+        return used & (size <= np.maximum(limit, closest))
+
+    def _fitted(self) -> FloatArray:
+        return exp_rates(self._regression.predict(self._indices, self.years_))
+
+    def _project(self, horizon: int) -> FloatArray:
+        return exp_rates(self._log_forecast(horizon, np.s_[:]))
+
+    def _simulate(self, draw: Draw) -> FloatArray:
+        # Walks stray far from the data, where a curve's slope is a guess, so they act through
+        # the average slope. What the curves add to that is a walk of the series' own.
+        chosen, size = draw.populations, (draw.horizon, draw.n_paths)
+        shocks = random_walk.innovations(self._indices[chosen])
+        strays = self._regression.design.by_age(random_walk.walk_errors(shocks, *size, draw.common))
+        paths = self._log_forecast(draw.horizon, chosen) + self._slopes[chosen] * strays
+        paths += random_walk.walk_errors(self._wandering[chosen], *size, draw.common)
+        if draw.noise:
+            paths += random_walk.correlated_noise(self._noise[chosen], *size, draw.common, ddof=0)
+        return exp_rates(paths)
+
+    def _log_forecast(self, horizon: int, chosen: slice) -> FloatArray:
+        """Log rates on the curves for `curve_years`, and on straight lines after that."""
+        step, past = self.data_.step, self._indices[chosen]
+        reach = horizon if self.curve_years is None else min(self.curve_years // step, horizon)
+        indices = np.concatenate([past[:, -1:], random_walk.extrapolate(past, horizon)], axis=1)
+        years = self.years_[-1] + step * np.arange(reach + 1)
+        near = self._regression.predict(indices[:, : reach + 1], years, chosen)
+        further = self._regression.design.by_age(indices[:, reach + 1 :] - indices[:, [reach]])
+        return np.concatenate([near[:, 1:], near[:, -1:] + self._slopes[chosen] * further], axis=1)

@@ -1,0 +1,1 @@
+"""What the generalised age-period-cohort models share."""

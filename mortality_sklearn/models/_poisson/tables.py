@@ -1,0 +1,117 @@
+"""The estimates and the statistics of a Poisson model, as labelled tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, path_quantiles, ratio
+from mortality_sklearn.numerics.poisson import statistics
+from mortality_sklearn.numerics.poisson.grid import Grid
+from mortality_sklearn.numerics.poisson.newton import Solution
+from mortality_sklearn.numerics.poisson.projection import Projection
+from mortality_sklearn.numerics.poisson.structure import Structure
+from mortality_sklearn.panel import Cube
+
+
+def fit_statistics(
+    deaths: FloatArray, expected: FloatArray, used: BoolArray, solutions: Sequence[Solution]
+) -> pd.DataFrame:
+    """A row for each population. `deaths` and `expected` are 0 outside the cells `used`."""
+    n_cells = used.sum(axis=(1, 2))
+    n_parameters = np.array([solution.n_parameters for solution in solutions])
+    deviance = statistics.cell_deviances(deaths, expected).sum(axis=(1, 2))
+    likelihood = statistics.log_likelihoods(deaths, expected).sum(axis=(1, 2))
+    return pd.DataFrame(
+        {
+            "n_cells": n_cells,
+            "n_parameters": n_parameters,
+            "deviance": deviance,
+            "dispersion": ratio(deviance, n_cells - n_parameters),
+            "log_likelihood": likelihood,
+            "aic": 2 * n_parameters - 2 * likelihood,
+            "bic": np.log(np.maximum(n_cells, 1)) * n_parameters - 2 * likelihood,
+            "n_iter": [solution.n_iter for solution in solutions],
+            "converged": [solution.converged for solution in solutions],
+        }
+    )
+
+
+def labelled(data: Cube, structure: Structure, projections: list[Projection]) -> tuple[Any, ...]:
+    """`ax`, `bx`, `kt`, `drift`, `b0x` and `gc`; `None` for a term that the model lacks."""
+    layout, rows = data.layout, np.arange(len(data.years))
+    ax, bx, b0x = (
+        np.stack([getattr(p.estimates, name) for p in projections]) for name in ("ax", "bx", "b0x")
+    )
+    kt = np.stack([p.period_indexes(rows) for p in projections])
+    drift = np.stack([p.drift for p in projections])
+    terms = pd.RangeIndex(1, len(structure.bx) + 1, name="term")
+
+    def by_term(parts: list[Any]) -> Any:
+        return parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, keys=terms)
+
+    period = (
+        layout.by_age(ax) if structure.static_age or ax.any() else None,
+        by_term([layout.by_age(bx[:, term - 1]) for term in terms]),
+        by_term([layout.by_year(kt[..., term - 1], data.years) for term in terms]),
+        layout.by_population(drift[:, 0]) if len(terms) == 1 else layout.table(drift, terms),
+    )
+    if structure.b0x is None:
+        return *period, None, None
+    births = _births(projections[0].grid)
+    gc = np.full((len(projections), len(births)), np.nan)
+    for index, projection in zip(gc, projections, strict=True):
+        index[projection.cohorts] = projection.estimates.gc
+    return *period, layout.by_age(b0x), layout.table(gc, births)
+
+
+def parameter_table(
+    data: Cube,
+    structure: Structure,
+    projections: list[Projection],
+    replicates: list[list[Projection]],
+    level: float,
+) -> pd.DataFrame:
+    """A row for each estimate, with the spread of its bootstrap `replicates` if it has any."""
+    tables = []
+    for population, (main, others) in enumerate(zip(projections, replicates, strict=True)):
+        fits = [_estimates(data, structure, projection) for projection in (main, *others)]
+        for name, (labels, estimate) in fits[0].items():
+            columns = {"parameter": name, "label": labels, "estimate": estimate}
+            if others:
+                draws = np.stack([fit[name][1] for fit in fits[1:]])
+                lower, upper = path_quantiles(draws, np.array([1 - level, 1 + level]) / 2)
+                error = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.nan
+                columns |= {"std_error": error, "lower": lower, "upper": upper}
+            tables.append(pd.DataFrame(columns, index=np.full(len(labels), population)))
+    table = pd.concat(tables)
+    if data.layout.populations is not None:
+        names = data.layout.populations[table.index].to_frame(index=False)
+        return pd.concat([names, table.reset_index(drop=True)], axis=1)
+    return table.reset_index(drop=True)
+
+
+def _estimates(
+    data: Cube, structure: Structure, projection: Projection
+) -> dict[str, tuple[Any, FloatArray]]:
+    """The labels and values of each estimated parameter."""
+    values, n_terms = projection.estimates, len(structure.bx)
+    found: dict[str, tuple[Any, FloatArray]] = {}
+    if structure.static_age or values.ax.any():
+        found["ax"] = data.ages, values.ax
+    for term in range(n_terms):
+        number = term + 1 if n_terms > 1 else ""
+        if structure.free[term]:
+            found[f"bx{number}"] = data.ages, values.bx[term]
+        found[f"kt{number}"] = data.years[projection.rows], values.kt[:, term]
+    if structure.free_cohort:
+        found["b0x"] = data.ages, values.b0x
+    if structure.b0x is not None:
+        found["gc"] = _births(projection.grid).to_numpy()[projection.cohorts], values.gc
+    return found
+
+
+def _births(grid: Grid) -> pd.Index:
+    births = grid.births
+    return pd.Index(births if (births % 1).any() else births.astype(np.int64), name="cohort")

@@ -1,1 +1,0 @@
-"""What several models share: base classes, tables of results, and reading their arguments."""

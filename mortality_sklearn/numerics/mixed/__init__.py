@@ -1,0 +1,1 @@
+"""Additive and linear mixed models."""

@@ -1,0 +1,1 @@
+"""What lies between a rate and its observation: gaps, chance and passing shocks."""
