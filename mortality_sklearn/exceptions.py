@@ -1,20 +1,95 @@
-"""The package's own warnings and errors. Other bad input raises `ValueError`."""
+"""The package's own warnings and errors. Other bad input raises `ValueError`.
+
+An `InputError` or a `DataWarning` carries the options that would settle it, as `remedies`.
+
+>>> error = InputError("The table names no year. Pass ", Remedy("year", 2019), ".")
+>>> str(error)
+'The table names no year. Pass year=2019.'
+>>> error.remedies[0].option, error.remedies[0].value
+('year', 2019)
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 
-class DataWarning(UserWarning):
+@dataclass(frozen=True)
+class Remedy:
+    """An option that would settle an error or a warning.
+
+    Attributes
+    ----------
+    option : str or None
+        The keyword; `None` to recommend `owner` as a whole.
+    value : optional
+        What to give it. `...` leaves that to the user.
+    owner : str, optional
+        The class or function that takes the option, if it is not the one that was called.
+    """
+
+    option: str | None
+    value: Any = ...
+    owner: str | None = None
+
+    def __str__(self) -> str:
+        if self.option is None:
+            return str(self.owner)
+        if self.owner is None:
+            return f"{self.option}={'' if self.value is ... else repr(self.value)}"
+        return f"{self.owner}({self.option}={'...' if self.value is ... else repr(self.value)})"
+
+
+class Advice(Exception):
+    """A message made of parts: text, remedies, and other errors or warnings that it passes on."""
+
+    def __init__(self, *parts: object) -> None:
+        self.parts: tuple[str | Remedy, ...] = tuple(
+            inner if isinstance(inner, Remedy) else str(inner)
+            for part in parts
+            for inner in (part.parts if isinstance(part, Advice) else [part])
+        )
+        super().__init__(self.worded(str))
+
+    @property
+    def remedies(self) -> list[Remedy]:
+        """The options that the message recommends, in its order."""
+        return [part for part in self.parts if isinstance(part, Remedy)]
+
+    @property
+    def gist(self) -> str:
+        """The message without its figures, which is the same for the same fault in other years."""
+        return "".join(letter for letter in str(self) if letter not in "0123456789,.")
+
+    def worded(self, name: Callable[[Remedy], str]) -> str:
+        """The message, with each remedy in the words of `name`."""
+        return "".join(name(part) if isinstance(part, Remedy) else part for part in self.parts)
+
+
+class InputError(Advice, ValueError):
+    """The input cannot be used as it is."""
+
+
+class DataWarning(Advice, UserWarning):
     """The data was read by a rule that the user should know of, or suits a method badly."""
+
+
+class PreparationWarning(DataWarning):
+    """A default step that `prepare` or `forecast` took, or one that may be needed."""
 
 
 class UnobservedYearsWarning(DataWarning):
     """The years from `first_year` on are partial or projected: not fit to learn from."""
 
-    def __init__(self, message: str, first_year: int) -> None:
-        super().__init__(message, first_year)
+    def __init__(self, message: str | Advice, first_year: int) -> None:
+        super().__init__(message)
         self.first_year = first_year
 
-    def __str__(self) -> str:
-        return str(self.args[0])
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.first_year), vars(self)
 
 
-class TooLargeError(MemoryError, ValueError):
+class TooLargeError(MemoryError, InputError):
     """A request was refused before any work, because its result could not be held."""
+
+    __init__ = InputError.__init__

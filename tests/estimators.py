@@ -13,4 +13,4 @@ MODELS = [
     and issubclass(item, mortality_sklearn.BaseForecaster)
     and not inspect.isabstract(item)
 ]
-TRANSFORMERS = [getattr(preprocessing, name) for name in preprocessing.__all__]
+TRANSFORMERS = [getattr(preprocessing, name) for name in preprocessing.__all__ if name[0].isupper()]

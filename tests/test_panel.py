@@ -35,9 +35,9 @@ def test_one_label_drops_its_level_and_a_list_keeps_it(counts):
 
 
 def test_cutting_old_ages_marks_the_panel_and_its_forecast(counts):
-    assert select(counts, ages=(61, 64)).attrs == {}
+    assert "age_limit" not in select(counts, ages=(61, 64)).attrs
     cut = select(counts, ages=(60, 62))
-    assert LeeCarter().fit(cut).predict([1990]).attrs == {"age_limit": 63}
+    assert LeeCarter().fit(cut).predict([1990]).attrs["age_limit"] == 63
 
 
 def test_a_range_beyond_the_panel_is_pointed_out(counts):

@@ -9,6 +9,7 @@ import pandas as pd
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.lifelines import lifelines
 from mortality_sklearn.actuarial.schedules import Schedules
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.numerics.life_tables.annuities import present_value
 from mortality_sklearn.numerics.life_tables.life_table import yearly_deaths
@@ -41,8 +42,11 @@ def survival_probability(
     checks.integer(age, _LONGEST).check("to_age", to_age)
     n = to_age - age
     lives = lifelines(Schedules.read(panel, sex, assume_open, age, n), age, basis, years, max(n, 1))
+    closed = lives.data.layout.closed
     return lives.by_year(
-        lives.apply(lambda rates, _, sex: (1 - yearly_deaths(rates, age, sex, n)).prod(axis=-1))
+        lives.apply(
+            lambda rates, _, sex: (1 - yearly_deaths(rates, age, sex, n, closed)).prod(axis=-1)
+        )
     )
 
 
@@ -113,17 +117,20 @@ def annuity(
     settled = max(len(lives.data.ages), deferral + 1, int(maturities[-1]) + 2)
 
     def value(rates: FloatArray, _: IntArray, sex: str) -> FloatArray:
-        qx = yearly_deaths(rates, age, sex, settled if term is None else deferral + term)
+        n_years = settled if term is None else deferral + term
+        qx = yearly_deaths(rates, age, sex, n_years, lives.data.layout.closed)
         if term is not None and on_birthday:
             qx[..., -1] = 0.0
         return present_value(qx, maturities, spot_rates, instalments, deferral, term is None)
 
     values = lives.apply(value)
     if np.isinf(values).any():
-        raise ValueError(
+        raise InputError(
             f"At an interest of {spot_rates[-1]:g}, payments in the open age group grow faster "
             "than people die, so the annuity has no finite value. Give a term, or add older ages "
-            "with OldAgeExtender."
+            "with ",
+            Remedy(None, owner="OldAgeExtender"),
+            ".",
         )
     return lives.by_year(values)
 

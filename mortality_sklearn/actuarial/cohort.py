@@ -14,8 +14,8 @@ from mortality_sklearn.actuarial.period import RADIX, tabulate
 from mortality_sklearn.actuarial.schedules import Schedules
 from mortality_sklearn.numerics.life_tables import life_table as tables
 from mortality_sklearn.panel import Cube
-from mortality_sklearn.panel._alignment import conform
-from mortality_sklearn.panel._layout import whole_numbers
+from mortality_sklearn.panel._alignment import conform, ends_differ, require_same_period
+from mortality_sklearn.panel._columns import whole_numbers
 
 
 def cohort_life_table(
@@ -105,21 +105,21 @@ def join_history(history: pd.DataFrame, future: pd.DataFrame) -> pd.DataFrame:
     layout = wanted = ahead.layout
     if layout.populations is not None and "path" in set(layout.levels) - set(past.layout.levels):
         others = layout.populations.to_frame(index=False).drop(columns="path")
-        wanted = replace(
-            layout, populations=None if others.empty else pd.MultiIndex.from_frame(others)
-        )
+        populations = None if others.empty else pd.MultiIndex.from_frame(others)
+        wanted = replace(layout, populations=populations, order=None)
     past = conform(past, wanted)
-    if len(past.ages) != len(ahead.ages) or past.layout.age_limit != layout.age_limit:
+    if len(past.ages) != len(ahead.ages) or ends_differ(past, ahead):
         raise ValueError(
             f"The age groups of history (the last from {past.ages[-1]}) do not end as those of "
             f"future do (from {ahead.ages[-1]}). Give both the same select or OldAgeExtender."
         )
     years = np.concatenate([past.years, ahead.years])
-    step = ahead.step if len(ahead.years) > 1 else past.step
-    if (np.diff(years) != abs(step)).any():
+    step = ahead.step if len(ahead.years) > 1 or len(past.years) < 2 else past.step
+    if (np.diff(years) != step).any():
         raise ValueError(
             f"future must continue history without a gap or an overlap, but history has the "
             f"years {past.years[0]}-{past.years[-1]} and future {ahead.years[0]}-{ahead.years[-1]}."
         )
+    require_same_period(past, ahead, "history", "future")
     before = np.broadcast_to(past.rates, (layout.n_populations, *past.rates.shape[1:]))
     return layout.panel(np.concatenate([before, ahead.rates], axis=1), years)

@@ -1,5 +1,6 @@
 """The rates that a person meets from a given age and year on, one year of age at a time."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import Schedules
+from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.numerics.arrays import IntArray
 from mortality_sklearn.numerics.life_tables.life_table import single_ages
 from mortality_sklearn.panel import Cube
-from mortality_sklearn.panel._functions import require_even_years
-from mortality_sklearn.panel._layout import whole_numbers
+from mortality_sklearn.panel._columns import whole_numbers
+from mortality_sklearn.panel._years import require_even_years
 
 BASIS = checks.choice("period", "cohort")
 
@@ -33,27 +35,37 @@ def lifelines(
     if basis == "cohort":
         require_even_years(data.years)
     starts = _valuation_years(data, years, age, int(elapsed[-1]))
-    rows = _rows(data.years, starts[:, None] + elapsed)
+    rows = _rows(data, starts[:, None] + elapsed)
     rates = schedules.apply(single_ages)[:, rows, age - data.ages[0] + ahead]
-    return replace(schedules, data=Cube(data.layout.with_ages(age + ahead, None), starts, rates))
+    closed = data.layout.closed and len(ahead) == n_ages
+    layout = replace(data.layout.with_ages(age + ahead, None), closed=closed)
+    return replace(schedules, data=Cube(layout, starts, rates))
 
 
-def _rows(have: IntArray, wanted: IntArray) -> IntArray:
+def _rows(data: Cube, wanted: IntArray) -> IntArray:
     """The row of each year. Evenly spaced rows are periods, and stand for all their years."""
-    order, steps = np.argsort(have), np.unique(np.diff(np.sort(have)))
+    have, order = data.years, np.argsort(data.years)
     rows = order[np.searchsorted(have[order], wanted, side="right") - 1]
-    found = (wanted >= have[rows]) & (wanted < have[rows] + (steps[0] if len(steps) == 1 else 1))
+    found = (wanted >= have[rows]) & (wanted < have[rows] + data.span)
     if not found.all():
         raise ValueError(
             f"The panel has no row for {wanted[~found][0]}: its years run from "
             f"{have.min()} to {have.max()}."
+        )
+    if (wanted >= have[rows] + data.period).any():
+        warnings.warn(
+            f"The panel's rows are {data.step} years apart but stand for {data.period}, and each "
+            "is used for the years until the next. Pass every year, or attrs['period'] if they "
+            "are periods.",
+            DataWarning,
+            stacklevel=4,
         )
     return rows
 
 
 def _valuation_years(data: Cube, years: Any, age: int, span: int) -> IntArray:
     """The years to start from, when each needs the `span` years that follow it."""
-    first, last = data.years.min(), data.years.max() + abs(data.step) - 1
+    first, last = data.years.min(), data.years.max() + data.span - 1
     if years is None:
         starts = data.years[data.years + span <= last]
         starts = starts if len(starts) else data.years[:1]
@@ -63,16 +75,20 @@ def _valuation_years(data: Cube, years: Any, age: int, span: int) -> IntArray:
             raise ValueError(f"Give a year, or a list of different years, but got {years!r}.")
     if span and starts.min() < first:
         year = starts.min()
-        raise ValueError(
+        raise InputError(
             f"The cohort of {year - age} is aged {age} in {year}, before the panel's first year, "
-            f"{first}. Start it at age={age + first - year} or later, or put the earlier years "
-            "in front with join_history."
+            f"{first}. Start it at ",
+            Remedy("age", int(age + first - year)),
+            " or later, or put the earlier years in front with ",
+            Remedy(None, owner="join_history"),
+            ".",
         )
     if starts.max() + span > last and (span or years is None):
         year = starts.max()
-        raise ValueError(
+        raise InputError(
             f"The cohort of {year - age}, aged {age} in {year}, needs rates until {year + span}, "
-            f"but the panel ends in {last}. Forecast {year + span - last} more years (a longer "
-            "horizon), or take an earlier cohort."
+            f"but the panel ends in {last}. Forecast {year + span - last} more years (a longer ",
+            Remedy("horizon", owner="forecast"),
+            "), or take an earlier cohort.",
         )
     return starts

@@ -1,6 +1,8 @@
 """What all forecasters share, and what the author of a new one builds on."""
 
 from mortality_sklearn.base._draws import Draw
-from mortality_sklearn.base._forecaster import BaseForecaster, PanelEstimator, final_forecaster
+from mortality_sklearn.base._estimator import PanelEstimator
+from mortality_sklearn.base._forecaster import BaseForecaster
+from mortality_sklearn.base._nesting import final_forecaster
 
 __all__ = ["BaseForecaster", "Draw", "PanelEstimator", "final_forecaster"]

@@ -3,37 +3,75 @@
 import warnings
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.exceptions import Advice, DataWarning, InputError, Remedy
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.numerics.observations import gaps
 from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._plausibility import report_scale
+
+USUAL_ROWS = 60
+"""Earlier years say little about the coming trend."""
+USUAL_OPEN_AGE = 100
+"""Few people reach the ages beyond."""
+MERGING = Remedy(None, owner="AgeGrouper")
 
 _MATERIAL_SHARE = 0.02
+_SPARSE_SHARE = 0.05
+_OTHER_TREND, _USUAL_HORIZON = 0.1, 30  # on the log scale: about a year of life at 65
+
+
+class NotConverged(Advice, ConvergenceWarning):
+    """A `ConvergenceWarning` with remedies."""
 
 
 def report_faults(data: Cube, model: str, rule: str) -> None:
     """Count zeros and missing cells in one warning, which ends with the model's `rule`."""
-    younger = data.rates[..., data.ages < 80]
-    if (younger > 1).sum() > (younger > 0).sum() / 10:
-        _warn(
-            f"{model}: death rates below age 80 reach {np.nanmax(younger):,.4g}. Rates must be per "
-            "person, not per 1,000 or 100,000, and exposures in persons, not thousands."
-        )
+    report_scale(data, model)
     positive = data.rates > 0
     if positive.all():
         return
     empty = ~positive.any(axis=(1, 2))
     if empty.any():
-        raise ValueError(
+        raise InputError(
             f"There are no deaths at any age or year for "
-            f"{data.layout.describe(int(empty.argmax()))}. Leave it out with select."
+            f"{data.layout.describe(int(empty.argmax()))}. Leave it out with ",
+            Remedy(None, owner="select"),
+            ".",
         )
     _warn(
         f"{model}: of {positive.size:,} cells, {(data.rates == 0).sum():,} have zero deaths and "
         f"{np.isnan(data.rates).sum():,} are missing or without exposure (the first: "
-        f"{data.locate(~positive)}); {rule}.{_harm(data) if rule == gaps.RULE else ''}"
+        f"{data.locate(~positive)}); {rule}.",
+        *(_harm(data) if rule == gaps.RULE else ()),
     )
+
+
+def report_long_history(data: Cube, model: str) -> None:
+    """Point out early years that give a model another trend than the recent ones would."""
+    if len(data.years) <= USUAL_ROWS:
+        return
+    recent = data.complete_rates[:, -USUAL_ROWS:]
+    widths = np.minimum(data.layout.widths, 5)
+    hazard = np.minimum(recent.mean(axis=1) * widths, 5)
+    dying = np.exp(hazard - hazard.cumsum(axis=1)) * -np.expm1(-hazard)
+
+    def slope(rates: FloatArray) -> FloatArray:
+        level = (np.log(rates) * dying[:, None]).sum(axis=2) / dying.sum(axis=1, keepdims=True)
+        return -np.polyfit(data.years[-rates.shape[1] :], level.T, 1)[0]
+
+    ever, lately = slope(data.complete_rates), slope(recent)
+    worst = int(np.abs(ever - lately).argmax())
+    if abs(ever - lately)[worst] * _USUAL_HORIZON > _OTHER_TREND:
+        first = int(data.years[-USUAL_ROWS])
+        _warn(
+            f"{model} takes its trend from a long history: for {data.layout.describe(worst)}, "
+            f"mortality fell by {ever[worst]:.1%} a year since {data.years[0]}, but by "
+            f"{lately[worst]:.1%} since {first}. ",
+            Remedy("years", (first, None), "select"),
+            " or prepare leaves out the early years.",
+        )
 
 
 def report_runaway(data: Cube, model: str, forecast: FloatArray) -> None:
@@ -54,25 +92,33 @@ def report_runaway(data: Cube, model: str, forecast: FloatArray) -> None:
         )
 
 
-def _harm(data: Cube) -> str:
+def _harm(data: Cube) -> list[object]:
     """Where filling the gaps is no small matter."""
     deaths, exposure = data.with_counts.counts()
     added = (data.complete_rates * exposure).sum(axis=(1, 2)) / deaths.sum(axis=(1, 2)) - 1
     ragged = np.isnan(data.rates[:, [0, -1]]).min(axis=2).max(axis=1)
-    harm = ""
+    harm: list[object] = []
     if added.max() > _MATERIAL_SHARE:
-        harm += (
+        harm.append(
             f" That adds {added.max():.0%} to the deaths of "
             f"{data.layout.describe(int(added.argmax()))}, so its rates come out too high: group "
             "ages, or use AutoMortality or PoissonLeeCarter."
         )
     if ragged.any():
-        harm += (
+        harm.append(
             f" The first or last years of {data.layout.describe(int(ragged.argmax()))} are empty "
             "and follow its trend, so its intervals come out too narrow: fit it on its own years."
         )
+    oldest = data.rates[..., data.ages >= USUAL_OPEN_AGE]
+    if oldest.shape[-1] > 1 and (share := 1 - (oldest > 0).mean()) > _SPARSE_SHARE:
+        harm += [
+            f" The ages from {USUAL_OPEN_AGE} are sparse ({share:.0%} of their cells), and their "
+            "noise distorts the trend at all ages. ",
+            Remedy("open_age", USUAL_OPEN_AGE, "AgeGrouper"),
+            " or prepare merges them.",
+        ]
     return harm
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
+def _warn(*parts: object) -> None:
+    warnings.warn(DataWarning(*parts), stacklevel=4)

@@ -2,77 +2,33 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
-from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
 from mortality_sklearn.base._draws import Draw, plan_draws
-from mortality_sklearn.base._faults import report_faults, report_runaway
+from mortality_sklearn.base._estimator import PanelEstimator
+from mortality_sklearn.base._faults import report_faults, report_long_history, report_runaway
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
+from mortality_sklearn.numerics.life_tables.life_table import CLOSING_RATE
 from mortality_sklearn.numerics.observations import gaps
 from mortality_sklearn.panel import Cube, Layout
-from mortality_sklearn.panel._alignment import align, as_observed
-from mortality_sklearn.panel._functions import require_even_years
-from mortality_sklearn.panel._years import is_years, requested_years, steps_ahead
+from mortality_sklearn.panel._alignment import align, for_scoring
+from mortality_sklearn.panel._years import (
+    is_years,
+    report_years,
+    requested_years,
+    require_even_years,
+    steps_ahead,
+)
 
 Result = TypeVar("Result")
 KIND = checks.choice("observed", "underlying")
-
-
-class PanelEstimator(BaseEstimator):
-    """What forecasters and transformers share: they learn from a checked panel."""
-
-    _rules: ClassVar[dict[str, checks.Rule]] = {}
-    _min_years: ClassVar[int] = 1
-    _needs_counts: ClassVar[bool] = False
-
-    def _read(self, X: Any) -> Cube:
-        """Check the parameters and the training panel."""
-        name = type(self).__name__
-        checks.check_parameters(self, self._rules)
-        data = X if isinstance(X, Cube) else Cube.from_panel(X)
-        if len(data.years) < self._min_years:
-            raise ValueError(
-                f"Too few years: {name} needs at least {self._min_years}, but X has "
-                f"{len(data.years)} (n_samples={len(data.years)})."
-            )
-        if self._needs_counts and data.deaths is None:
-            raise ValueError(
-                f"{name} needs deaths and exposures, but X holds only rates. Read both files, "
-                "or use LeeCarter."
-            )
-        self.n_features_in_ = data.rates[:, 0].size * (1 if data.deaths is None else 2)
-        return data
-
-    def _read_array(self, X: Any) -> Cube:
-        """Check a bare array against the one seen in `fit`."""
-        data = Cube.from_panel(X)
-        if len(data.ages) != self.n_features_in_:
-            raise ValueError(
-                f"X has {len(data.ages)} features, but {type(self).__name__} is expecting "
-                f"{self.n_features_in_} features as input."
-            )
-        return data
-
-    def _require_fitted(self) -> None:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "ages_")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        tags.input_tags.positive_only = True
-        return tags
 
 
 class BaseForecaster(PanelEstimator, ABC):
@@ -81,7 +37,8 @@ class BaseForecaster(PanelEstimator, ABC):
     A model says how to fit (`_fit`), what it fitted (`_fitted`), how to project (`_project`) and
     how to draw paths (`_simulate`), all on arrays of shape (population, year, age). It may also
     set `_rules` (what each parameter may be), `_min_years`, `_needs_counts` and `_gap_rule`
-    (what it does with zeros and missing cells, in words).
+    (what it does with zeros and missing cells, in words), `_reads_last_group` and
+    `_forgets_early_years`.
 
     Attributes
     ----------
@@ -95,6 +52,7 @@ class BaseForecaster(PanelEstimator, ABC):
 
     _min_years: ClassVar[int] = 3
     _gap_rule: ClassVar[str] = gaps.RULE
+    _forgets_early_years: ClassVar[bool] = False
 
     @abstractmethod
     def _fit(self, data: Cube) -> None:
@@ -119,6 +77,12 @@ class BaseForecaster(PanelEstimator, ABC):
         require_even_years(data.years)
         if not isinstance(X, Cube):  # a Cube comes from an enclosing model, which has reported
             report_faults(data, type(self).__name__, self._gap_rule)
+            report_years(data, type(self).__name__)
+            if not self._forgets_early_years:
+                report_long_history(data, type(self).__name__)
+        self._has_labels = isinstance(X, pd.DataFrame | Cube)
+        if data.layout.period is None:  # a forecast for chosen years no longer shows it
+            data = replace(data, layout=replace(data.layout, period=data.period))
         self.data_, self.years_ = data, data.years.copy()
         self._fit(data)
         self.ages_ = data.ages.copy()
@@ -253,24 +217,27 @@ class BaseForecaster(PanelEstimator, ABC):
         central = np.asarray(self.predict(X))
         return np.minimum(lower, central), np.maximum(upper, central)
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Minus the mean absolute error of log rates, over the cells of `X` with deaths.
 
-        A panel straight from one of this package's transformers is scored as it was before, so
-        a pipeline is compared with what was observed, not with smoothed or imputed rates.
+        A panel from one of this package's transformers is scored as it was before, so a pipeline
+        is compared with what was observed, not with smoothed or imputed rates. `sample_weight`
+        has a weight for each year of `X`, and `y` is ignored.
         """
         years, steps = self._request(X)
         predicted = Cube(self.data_.layout, years, self._central(steps))
-        observed = Cube.from_panel(as_observed(X))
+        observed = for_scoring(Cube.from_panel(X), expected=True)
         if not isinstance(X, pd.DataFrame):
             observed = Cube(predicted.layout, years, _grid(observed.rates[0], predicted.layout))
         observed, predicted = align(observed, predicted)
-        cells = observed.rates > 0
+        weights = np.broadcast_to(_year_weights(sample_weight, years), observed.rates.shape)
+        cells = (observed.rates > 0) & (weights > 0)
         if not cells.any():
             raise ValueError("X has no cell with deaths, so there is nothing to score.")
         if (predicted.rates[cells] <= 0).any():
             return -np.inf
-        return -float(np.abs(np.log(predicted.rates[cells] / observed.rates[cells])).mean())
+        errors = np.abs(np.log(predicted.rates[cells] / observed.rates[cells]))
+        return -float(np.average(errors, weights=weights[cells]))
 
     def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray | None:
         """Quantiles (level, population, step, age) in closed form; `None` to simulate them."""
@@ -306,7 +273,10 @@ class BaseForecaster(PanelEstimator, ABC):
             parts.append(self._project(int(steps.max())))
             report_runaway(self.data_, type(self).__name__, parts[-1])
         rows = steps - 1 + (len(self.years_) if steps.min() < 1 else 0)
-        return self._finite(np.concatenate(parts, axis=1)[:, rows])
+        rates = np.concatenate(parts, axis=1)[:, rows]
+        if self.data_.layout.closed:
+            rates[..., -1] = CLOSING_RATE
+        return self._finite(rates)
 
     def _map_draw(
         self, function: Callable[[FloatArray, Layout], Result], draw: Draw, steps: IntArray
@@ -329,32 +299,15 @@ class BaseForecaster(PanelEstimator, ABC):
         return panel.to_numpy(copy=True) if _is_bare_array(X) else panel
 
 
-def final_forecaster(estimator: Any) -> BaseForecaster:
-    """The fitted model at the end of a pipeline or a search, however they are nested."""
-    while not isinstance(estimator, BaseForecaster):
-        if hasattr(estimator, "steps"):
-            estimator = estimator.steps[-1][1]
-        elif hasattr(estimator, "best_estimator_"):
-            if np.isnan(getattr(estimator, "best_score_", 0.0)):
-                raise ValueError(
-                    "No candidate of the search has a score, so its choice means nothing; its "
-                    "warnings give the cause. A k-fold cv such as cv=5 does this: use "
-                    "TimeSeriesSplit."
-                )
-            estimator = estimator.best_estimator_
-        elif hasattr(estimator, "refit"):
-            raise NotFittedError("The search has no best model. Fit it, with refit=True.")
-        else:
-            raise TypeError(
-                "Expected a mortality_sklearn model, or a pipeline or search that ends in one, "
-                f"but got {estimator!r}."
-            )
-    estimator._require_fitted()
-    return estimator
-
-
 def _is_bare_array(X: Any) -> bool:
     return not isinstance(X, pd.DataFrame) and not is_years(X)
+
+
+def _year_weights(sample_weight: Any, years: IntArray) -> FloatArray:
+    weights = np.ones(len(years)) if sample_weight is None else np.asarray(sample_weight, float)
+    if weights.shape != years.shape or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError(f"sample_weight must hold a number >= 0 for each of {len(years)} years.")
+    return weights[:, None]
 
 
 def _grid(table: FloatArray, layout: Layout) -> FloatArray:

@@ -1,32 +1,25 @@
-"""Reading the data, and choosing the part of it to work on."""
+"""Reading the data, and handing the flags that choose a part of it to the library."""
 
-import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from mortality_sklearn.checks import suggest
 from mortality_sklearn.cli import expressions
-from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cli.old_ages import prepare_ages
 from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
-from mortality_sklearn.cli.windows import period_of
 from mortality_sklearn.datasets import load_us_ssa
-from mortality_sklearn.exceptions import UnobservedYearsWarning
 from mortality_sklearn.io import read_panel
-from mortality_sklearn.io.vocabulary import sex_of
-from mortality_sklearn.numerics.life_tables.life_table import SEXES
+from mortality_sklearn.model_selection import RollingOriginSplit
 from mortality_sklearn.panel import Cube, select
+from mortality_sklearn.panel._sexes import SEXES, sex_of
+from mortality_sklearn.preprocessing import PanelPreparer
 from mortality_sklearn.report.descriptions import describe_data
 
 _BUNDLED = "US Social Security Administration (bundled)"
-_USUAL_ROWS = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +31,12 @@ class Data:
     panel : DataFrame
         The chosen populations, years and ages, as they were observed.
     steps : list of (name, transformer)
-        What is done to its ages before a model or a life table sees it.
+        What `prepare` does to it before a model or a life table sees it.
     source : str
     all_labels : dict
         `labels_by_level` of the data before any population was left out.
     sex : str or None
-        What the user says it is, if it has no level `sex`.
+        What the user says it is, if it has no level of sexes.
     """
 
     panel: pd.DataFrame
@@ -52,51 +45,60 @@ class Data:
     all_labels: dict[str, dict[str, Any]]
     sex: str | None
 
-    @property
-    def period(self) -> int:
-        """The years that a row stands for."""
-        return period_of(self.panel)
+    @cached_property
+    def cube(self) -> Cube:
+        """The numbers of `panel`, and what they mean."""
+        return Cube.from_panel(self.panel)
 
     @cached_property
     def prepared(self) -> pd.DataFrame:
-        """The panel after `steps`."""
+        """The panel in the age groups that a model gets. Shocks stay in it, to be shown."""
         panel = self.panel
-        for _, step in self.steps:
-            panel = clone(step).fit_transform(panel)
+        for name, step in self.steps:
+            panel = panel if name == "shocks" else step.fit_transform(panel)
         return panel
+
+    def first_training(self, cv: RollingOriginSplit) -> pd.DataFrame:
+        """The shortest part of the panel that a backtest fits a model to."""
+        return self.panel.iloc[next(cv.split(self.panel))[0]]
 
     def describe(self) -> str:
         """One line on the source and what is in use."""
-        facts = describe_data(Cube.from_panel(self.panel))
+        facts = describe_data(self.cube)
         values = facts.pop("Values")
         listed = "; ".join(f"{name[0].lower()}{name[1:]} {text}" for name, text in facts.items())
         return f"{self.source}: {values}; {listed}"
 
 
-def load(options: Namespace, journal: Journal, *, for_models: bool = True) -> Data:
-    """Read and select. Defaults that suit a model apply unless the data is only tabulated."""
-    whole, first_unobserved = _read(options)
+def load(options: Namespace, *, for_models: bool = True) -> Data:
+    """Read, select and prepare. Defaults that suit a model apply unless it is only tabulated."""
+    whole = _read(options)
     source = ", ".join(Path(name).name for name in options.files) or _BUNDLED
-    all_labels = labels_by_level(whole)
+    all_labels, sex_level = labels_by_level(whole), Cube.from_panel(whole).layout.sex_level
     wanted, sex = list(options.select), options.sex
-    if sex is not None and sex not in all_labels.get("sex", ()):
-        sex = sex_of(sex) or sex
-    if sex is not None and "sex" in all_labels:
-        wanted, sex = [*wanted, ("sex", sex)], None
-    elif sex not in (*SEXES, None):
-        raise ValueError(f"There is no sex {sex!r}. {suggest(sex, SEXES)}")
-    chosen = _chosen_labels(wanted, all_labels)
-    panel = select(whole, years=options.years, **chosen)
-    if not options.as_is and (options.years is None or options.years[1] is None):
-        panel = _observed_years(panel, first_unobserved, journal)
-    if not options.as_is and for_models:
-        if "sex" not in chosen:
-            panel = _without_total(panel, journal)
-        if options.years is None:
-            panel = _recent_years(panel, journal)
-        panel = _without_empty_populations(panel, journal)
-    panel, steps = prepare_ages(panel, options, journal, for_models)
-    return Data(panel, steps, source, all_labels, sex)
+    if sex is not None and sex_level is not None:
+        wanted, sex = [*wanted, (sex_level, sex)], None
+    elif sex is not None and (sex := sex_of(sex)) is None:
+        raise ValueError(f"There is no sex {options.sex!r}. {suggest(options.sex, SEXES)}")
+    chosen = _chosen_labels(wanted, all_labels, sex_level)
+    panel = select(whole, **chosen)
+    preparer = PanelPreparer(
+        years=options.years,
+        ages=options.ages,
+        open_age=options.open_age,
+        age_groups=options.age_groups,
+        extend_to=options.extend_to,
+        assume_open=bool(options.read_open_ended),
+        shock_years=options.shock_years or "auto",
+        keep_total=sex_level in chosen,
+        for_models=for_models,
+        as_is=options.as_is,
+    ).fit(panel)
+    panel = preparer.choose(panel)
+    if options.shock_years and "shocks" not in dict(preparer.steps_):
+        years = f"{panel.index[0]}-{panel.index[-1]}"
+        raise ValueError(f"--shock-years names no year of the data, {years}.")
+    return Data(panel, preparer.steps_, source, all_labels, sex)
 
 
 def labels_by_level(panel: pd.DataFrame) -> dict[str, dict[str, Any]]:
@@ -105,78 +107,29 @@ def labels_by_level(panel: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return {name: {str(label): label for label in panel.columns.unique(name)} for name in levels}
 
 
-def _read(options: Namespace) -> tuple[pd.DataFrame, int | None]:
-    """The panel, and the first year that the reader points out as partial or projected."""
+def _read(options: Namespace) -> pd.DataFrame:
     given = {keyword: getattr(options, f"read_{keyword}") for keyword in READING_FLAGS}
     given = {keyword: value for keyword, value in given.items() if value is not None}
-    if not options.files:
-        if given:
-            raise ValueError(f"{flag_of(next(iter(given)))} is for reading a file. Name one.")
-        return load_us_ssa(), None
-    with warnings.catch_warnings(record=True) as caught:
-        panel = read_panel(*options.files, **given)
-    said = [warning.message for warning in caught]
-    for message in said:
-        warnings.warn(message, stacklevel=1)
-    years = [message.first_year for message in said if isinstance(message, UnobservedYearsWarning)]
-    return panel, min(years, default=None)
+    if options.files:
+        return read_panel(*options.files, **given)
+    if given:
+        raise ValueError(f"{flag_of(next(iter(given)))} is for reading a file. Name one.")
+    return load_us_ssa()
 
 
 def _chosen_labels(
-    wanted: list[tuple[str, str]], known: dict[str, dict[str, Any]]
+    wanted: list[tuple[str, str]], known: dict[str, dict[str, Any]], sex_level: str | None
 ) -> dict[str, list[Any]]:
     chosen: dict[str, list[Any]] = {}
     for level, text in wanted:
         if level not in known:
             raise ValueError(f"The data has no population level {level!r}. {suggest(level, known)}")
         labels = known[level]
+        sexes = {sex_of(own): own for own in labels if level == sex_level and sex_of(own)}
         parts = [text] if text in labels else expressions.split(text)  # a label may hold commas
         for part in parts:
-            if part not in labels:
+            label = part if part in labels else sexes.get(sex_of(part))
+            if label is None:
                 raise ValueError(f"The data has no {level} {part!r}. {suggest(part, labels)}")
-            chosen.setdefault(level, []).append(labels[part])
+            chosen.setdefault(level, []).append(labels[label])
     return chosen
-
-
-def _without_total(panel: pd.DataFrame, journal: Journal) -> pd.DataFrame:
-    sexes = labels_by_level(panel).get("sex", {})
-    if sexes.keys() != set(SEXES):
-        return panel
-    journal.note(
-        "Leaving out the total of the sexes, which would count everybody twice. "
-        "--sex total selects it."
-    )
-    return select(panel, sex=["female", "male"])
-
-
-def _observed_years(panel: pd.DataFrame, first: int | None, journal: Journal) -> pd.DataFrame:
-    if first is None or not panel.index[0] < first <= panel.index[-1]:
-        return panel
-    journal.note(
-        f"Leaving out the years from {first}, which are partial or projected. "
-        f"--years {panel.index[0]}-{panel.index[-1]} keeps them."
-    )
-    return panel.loc[: first - 1]
-
-
-def _recent_years(panel: pd.DataFrame, journal: Journal) -> pd.DataFrame:
-    if len(panel) <= _USUAL_ROWS:
-        return panel
-    journal.note(
-        f"Using the years from {panel.index[-_USUAL_ROWS]}, as earlier ones say little about the "
-        f"coming trend. --years {panel.index[0]}- uses all."
-    )
-    return panel.iloc[-_USUAL_ROWS:]
-
-
-def _without_empty_populations(panel: pd.DataFrame, journal: Journal) -> pd.DataFrame:
-    data = Cube.from_panel(panel)
-    empty = ~(data.rates > 0).any(axis=(1, 2))
-    if empty.all() or not empty.any():
-        return panel
-    names = "; ".join(data.layout.describe(int(p)) for p in np.flatnonzero(empty)[:5])
-    journal.note(
-        f"Leaving out {empty.sum():,} population(s) without any known death rate above zero: "
-        f"{names}{'; ...' if empty.sum() > 5 else '.'}"
-    )
-    return data.take_populations(np.flatnonzero(~empty)).to_panel()

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
+from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
@@ -14,14 +15,11 @@ from mortality_sklearn.cli.expressions import checked_value, model_name, read_mo
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.neighbours import read_neighbours
 from mortality_sklearn.cli.parser import DEFAULT_MODEL
-from mortality_sklearn.cli.shocks import with_shocks
-from mortality_sklearn.cli.windows import plan_windows
 from mortality_sklearn.metrics import make_mase_scorer, make_scorer
 from mortality_sklearn.metrics.outcome import INTERVAL_METRICS, METRICS
+from mortality_sklearn.model_selection import RollingOriginSplit
 
 _LOSSES = [name for name in METRICS if name != "coverage"]
-_TUNING = (5, 3)
-"""The usual horizon and number of windows of a search."""
 
 
 class Candidates:
@@ -86,7 +84,16 @@ class Candidates:
                 journal.note(f"{name} uses neighbours only with --param lambda_region=... above 0.")
         estimators = {}
         for name, model in self.models.items():
-            steps = [*data.steps, *with_shocks(name, model, self._options, data, journal)]
+            steps = data.steps
+            if getattr(model, "shock_years", "auto") != "auto":  # the model was told itself
+                if self._options.shock_years:
+                    raise ValueError(
+                        "Give either --shock-years or the parameter shock_years, not both."
+                    )
+                steps = [step for step in steps if step[0] != "shocks"]
+            elif self._options.shock_years and hasattr(model, "shock_years"):
+                model = clone(model).set_params(shock_years=dict(steps)["shocks"].years)
+            steps = [*steps, ("model", model)]
             estimators[name] = self._tuned(Pipeline(steps), name, data, shortest)
         return estimators
 
@@ -117,7 +124,7 @@ class Candidates:
             drawn = {"random_state": options.seed} if options.metric in INTERVAL_METRICS else {}
             scorer = make_scorer(options.metric, **drawn)
         try:
-            cv = plan_windows(shortest, options.tune_horizon, usual=_TUNING)
+            cv = RollingOriginSplit.for_panel(shortest, options.tune_horizon, tuning=True)
         except ValueError as error:
             raise ValueError(f"--grid cannot tune within the training years. {error}") from None
         grid = {f"model__{parameter}": values for parameter, values in self._grids[name].items()}

@@ -13,14 +13,13 @@ from mortality_sklearn import checks
 from mortality_sklearn.cli.data import Data
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.outputs import check_paths
-from mortality_sklearn.cli.shocks import warn_of_pandemic, warn_of_pandemic_tests
 from mortality_sklearn.forecasting import forecast
+from mortality_sklearn.forecasting._defaults import usual_paths
 from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit, backtest
+from mortality_sklearn.model_selection.splits import report_pandemic_tests
+from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._years import MAX_HORIZON
 from mortality_sklearn.report import ForecastSummary, descriptions, write_report
-
-_USUAL_HORIZON, _SHORT = 30, 10
-_USUAL_PATHS, _FEW_PATHS, _MANY_COLUMNS = 1000, 200, 30_000
 
 
 def check_options(options: Namespace) -> None:
@@ -44,25 +43,8 @@ class Job:
 
     @cached_property
     def n_paths(self) -> int:
-        """The paths behind each interval: as asked, else fewer for a very large panel."""
-        if self.options.paths or self.data.prepared.shape[1] <= _MANY_COLUMNS:
-            return self.options.paths or _USUAL_PATHS
-        self.journal.note(
-            f"Drawing only {_FEW_PATHS} paths for so many populations, which makes the bounds "
-            "of intervals rough. --paths sets more."
-        )
-        return _FEW_PATHS
-
-    def horizon(self, asked: int | None) -> int:
-        """The years to forecast: as asked, else 30, but no more than there are to learn from."""
-        n_years = len(self.data.panel) * self.data.period
-        if asked is None and n_years < _USUAL_HORIZON:
-            self.journal.note(f"Forecasting only {n_years} years, as many as the data has.")
-        if n_years < _SHORT:
-            self.journal.note(
-                f"A trend from {n_years} years is unreliable, more so than the intervals show."
-            )
-        return asked or min(n_years, _USUAL_HORIZON)
+        """The paths behind each interval."""
+        return self.options.paths or usual_paths(Cube.from_panel(self.data.prepared))
 
     def fit(self, name: str, estimator: Any) -> Any:
         """A copy of a pipeline or a search, fitted to all the years."""
@@ -73,20 +55,23 @@ class Job:
             parallel.set_params(n_jobs=self.n_jobs)
         with self.journal.last_of_each_kind():
             estimator.fit(self.data.panel)
-        warn_of_pandemic(estimator, self.journal)
         if is_search:
             best = descriptions.candidates(estimator).iloc[0].drop("error")
             chosen = ", ".join(f"{parameter}={value}" for parameter, value in best.items())
             self.journal.note(f"Tuning {name} by {self.options.metric} chose {chosen}.")
         return estimator
 
-    def summarise(self, fitted: Any, horizon: int, **how: Any) -> ForecastSummary:
+    def summarise(self, fitted: Any, horizon: int | None, **how: Any) -> ForecastSummary:
         """The forecast of a fitted estimator. `how` is for `ForecastSummary`."""
         options = self.options
         outlook = forecast(
-            fitted, horizon, n_paths=self.n_paths, random_state=options.seed, n_jobs=self.n_jobs
+            fitted,
+            horizon or "auto",
+            n_paths=self.n_paths,
+            random_state=options.seed,
+            n_jobs=self.n_jobs,
         )
-        self.journal.progress(f"Drawing {self.n_paths:,} paths of {horizon} years")
+        self.journal.progress(f"Drawing {self.n_paths:,} paths up to {outlook.years[-1]}")
         past = self.data.prepared
         return ForecastSummary(outlook, past, level=options.level, sex=self.data.sex, **how)
 
@@ -94,7 +79,7 @@ class Job:
         """Backtest the estimators, their intervals included."""
         options = self.options
         self.journal.progress(f"Backtesting {', '.join(estimators)} in {cv.n_splits} window(s)")
-        warn_of_pandemic_tests(self.data, cv, self.journal)
+        report_pandemic_tests(self.data.cube, cv)
         return backtest(
             estimators,
             self.data.panel,

@@ -1,6 +1,5 @@
 """What a command says on standard error, and keeps for the report."""
 
-import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mortality_sklearn.cli.wording import with_flags
+from mortality_sklearn.exceptions import Advice, PreparationWarning
 
 _FOR_DEVELOPERS = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
 
@@ -38,8 +38,7 @@ class Journal:
         """Say why the command ends."""
         if isinstance(error, OSError) and error.filename and error.strerror:
             error = f"{error.filename}: {error.strerror}."
-        text = str(error) or type(error).__name__
-        print(f"error: {with_flags(text)}", file=sys.stderr, flush=True)
+        print(f"error: {with_flags(error) or type(error).__name__}", file=sys.stderr, flush=True)
 
     @contextmanager
     def recording_warnings(self) -> Iterator[None]:
@@ -54,7 +53,7 @@ class Journal:
         """Of warnings that differ only in numbers, show the last: that of a search's refit."""
         with warnings.catch_warnings(record=True) as caught:
             yield
-        for warning in {re.sub(r"[\d,.]+", "", str(w.message)): w for w in caught}.values():
+        for warning in {Advice(w.message).gist: w for w in caught}.values():
             self._show(warning.message, warning.category)
 
     @contextmanager
@@ -62,11 +61,13 @@ class Journal:
         """Hide one kind of warning, for work that would only repeat those already given."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", category)
+            warnings.simplefilter("always", PreparationWarning)
             yield
 
     def _show(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         if not issubclass(category, _FOR_DEVELOPERS):
-            self._record("warning", with_flags(str(message)))
+            kind = "note" if issubclass(category, PreparationWarning) else "warning"
+            self._record(kind, with_flags(message))
 
     def _record(self, kind: str, text: str) -> None:
         if text not in self.entries:

@@ -11,7 +11,7 @@ from mortality_sklearn.cli.journal import Journal
 
 def read_neighbours(path: str, data: Data, journal: Journal) -> list[tuple[Any, Any]]:
     """Pairs of the panel's labels, from two columns with or without a heading."""
-    rows = _read_rows(Path(path))
+    rows = _read_rows(Path(path).expanduser())
     named = {cell for _, pair in rows for cell in pair}
     if not data.all_labels:
         raise ValueError("--neighbours needs data of several regions, but this has one population.")

@@ -10,6 +10,7 @@ from textwrap import fill
 import pandas as pd
 
 from mortality_sklearn.cli.journal import Journal
+from mortality_sklearn.exceptions import Advice, InputError
 from mortality_sklearn.io import atomic_path
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
@@ -19,12 +20,14 @@ _SUFFIXES = {
     "plot": (".png", ".svg", ".pdf"),
     "report": (".html", ".htm"),
 }
+_INPUTS = ("neighbours",)
+"""The flags that name a file to read."""
 _WIDTH = 100
 
 
 def check_paths(options: Namespace) -> None:
     """Refuse, before any work, a file that could not be written or that holds an input."""
-    taken = {Path(name): "an input" for name in [*options.files, options.neighbours] if name}
+    taken = {Path(name).expanduser(): "an input" for name in _inputs(options) if name}
     for flag, path in _requested(options).items():
         where, folder = f"--{flag} {path}", path.absolute().parent
         for other, role in taken.items():
@@ -52,8 +55,11 @@ def write_files(
             try:
                 writers[flag](temporary)
             except (ValueError, OSError) as error:
-                cause = str(error).replace(temporary.name, path.name)
-                raise ValueError(f"--{flag} {path} was not written: {cause}") from None
+                parts = Advice(error).parts
+                cause = (
+                    p.replace(temporary.name, path.name) if isinstance(p, str) else p for p in parts
+                )
+                raise InputError(f"--{flag} {path} was not written: ", *cause) from None
     for path in paths.values():
         journal.progress(f"Wrote {path}")
 
@@ -76,6 +82,10 @@ def print_table(title: str, table: pd.DataFrame, n_labels: int = 1) -> None:
         )
         print("  ".join(cells).rstrip())
     print()
+
+
+def _inputs(options: Namespace) -> list[str | None]:
+    return [*options.files, *(getattr(options, flag, None) for flag in _INPUTS)]
 
 
 def _requested(options: Namespace) -> dict[str, Path]:

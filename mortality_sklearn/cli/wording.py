@@ -1,49 +1,50 @@
-"""The library's messages name its Python interface. This puts them in terms of flags."""
+"""The library's remedies, in terms of flags."""
 
-import re
 import shlex
+from typing import Any
 
 from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
+from mortality_sklearn.exceptions import Advice, Remedy
 
-_VALUE = r"""\{[^}]*\}|'[^']*'|"[^"]*"|\w+(?:\.\d+)?|"""
-_READING = re.compile(rf"(?<![\w-])({'|'.join(READING_FLAGS)}|assume_open)=({_VALUE})")
-_ADVICE = re.compile(r"\b([Pp]ass|set|use) (\w+)=")
-_OWN_FLAGS = ("age", "sex", "horizon")
+_FLAGS = {"assume_open": "open_ended", "breaks": "age_groups", "n_paths": "paths"}
+_OWN_FLAGS = {"age", "ages", "sex", "years", "horizon", "neighbours", "shock_years"}
+_OWN_FLAGS |= {"open_age", "age_groups", "extend_to", "paths", *READING_FLAGS}
+_PREPARING = (None, "select", "forecast", "read_panel", "prepare", "AgeGrouper")
 _COUNTERPARTS = {
-    "AgeGrouper": ("AgeGrouper", "--open-age or --age-groups"),
-    "OldAgeExtender": ("OldAgeExtender", "--extend-to"),
-    "open_age": (r"^open_age", "--open-age"),
-    "breaks": (r"^breaks", "--age-groups"),
-    "ShockRemover": ("ShockRemover", "--shock-years"),
-    "select": (r"\bwith select\b|\bselect\(", "--select, --years or --ages"),
-    "neighbours": ("needs neighbours", "--neighbours"),
-    "the horizon": ("join_history|a longer horizon", "--horizon"),
+    "AgeGrouper": "--open-age or --age-groups",
+    "OldAgeExtender": "--extend-to",
+    "ShockRemover": "--shock-years",
+    "select": "--select, --years or --ages",
+    "join_history": "--years",
 }
 
 
-def with_flags(text: str) -> str:
-    """`text` on one line, with keywords as flags, and the flag for each class that it names."""
-    text = _ADVICE.sub(_as_parameter, _READING.sub(_as_reading_flag, " ".join(text.split())))
-    text = re.sub(r"(?<=\bpass )rename\b", "--rename", text)
-    hints = [
-        f"{name} is {flags}"
-        for name, (mention, flags) in _COUNTERPARTS.items()
-        if re.search(mention, text)
-    ]
-    return f"{text} (On the command line, {'; '.join(hints)}.)" if hints else text
+def with_flags(message: object) -> str:
+    """An error or a warning on one line, with a flag for each of its remedies."""
+    return " ".join(Advice(message).worded(as_flag).split())
 
 
-def _as_reading_flag(found: re.Match[str]) -> str:
-    keyword, value = found[1].replace("assume_open", "open_ended"), found[2]
-    if value in ("", "True", "False"):
-        return flag_of(f"no_{keyword}" if value == "False" else keyword)
-    if value.startswith("{"):
-        value = "=".join(side.strip(" '\"") for side in value[1:-1].split(":"))
-    elif value[0] in "'\"":
-        value = value[1:-1]
-    return f"{flag_of(keyword)} {shlex.quote(value) if value not in '.,' else repr(value)}"
+def as_flag(remedy: Remedy) -> str:
+    """What to type. The option of a model, or one without a flag of its own, goes to `--param`."""
+    if remedy.option is None:
+        return _COUNTERPARTS.get(str(remedy.owner), str(remedy))
+    option, value = _FLAGS.get(remedy.option, remedy.option), remedy.value
+    if option not in _OWN_FLAGS or remedy.owner not in _PREPARING:
+        return f"--param {option}={'' if value is ... else _as_typed(value)}"
+    if value is ... or isinstance(value, bool):
+        return flag_of(f"no_{option}" if value is False else option)
+    if isinstance(value, dict):
+        return " ".join(f"{flag_of(option)} {_as_typed(f'{k}={v}')}" for k, v in value.items())
+    if isinstance(value, list) and option in READING_FLAGS:
+        return " ".join(f"{flag_of(option)} {_as_typed(item)}" for item in value)
+    return f"{flag_of(option)} {_as_typed(value)}"
 
 
-def _as_parameter(found: re.Match[str]) -> str:
-    verb, name = found.groups()
-    return f"{verb} --{name} " if name in _OWN_FLAGS else f"{verb} --param {name}="
+def _as_typed(value: Any) -> str:
+    if isinstance(value, tuple) and len(value) == 2:
+        return "-".join("" if end is None else str(end) for end in value)
+    if isinstance(value, list | tuple | range):
+        return ",".join(map(str, value))
+    if value in (".", ","):
+        return repr(value)
+    return "none" if value is None else shlex.quote(str(value))

@@ -9,8 +9,8 @@ import pandas as pd
 from mortality_sklearn import checks
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.lee_carter.decomposition import surface
-from mortality_sklearn.panel import Cube
-from mortality_sklearn.panel._layout import Layout, whole_numbers
+from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._columns import whole_numbers
 
 
 def make_mortality(
@@ -88,7 +88,7 @@ def make_mortality(
 
     labels = [f"p{number}" for number in range(n_populations)]
     populations = pd.MultiIndex.from_arrays([labels], names=["population"])
-    layout = Layout(populations if n_populations > 1 else None, bounds)
+    layout = Layout(populations if n_populations > 1 else None, bounds, period=1)
     deaths = rng.poisson(rates * exposure).astype(float)
     counts = Cube.from_counts(layout, years, deaths, np.full_like(deaths, exposure)).to_panel()
     if not return_truth:

@@ -33,5 +33,5 @@ def load_us_ssa() -> pd.DataFrame:
     sexes, ages = table.index.unique("sex"), table.columns.astype(np.int64).to_numpy()
     bounds = np.append(ages, ages[-1] + 1)
     rates = [rates_from_probabilities(table.loc[sex].to_numpy(), bounds, sex) for sex in sexes]
-    layout = Layout(pd.MultiIndex.from_arrays([sexes]), ages)
+    layout = Layout(pd.MultiIndex.from_arrays([sexes]), ages, period=1)
     return layout.panel(np.array(rates), table.index.unique("year").to_numpy())

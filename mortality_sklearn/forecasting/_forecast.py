@@ -10,15 +10,17 @@ import pandas as pd
 
 from mortality_sklearn import actuarial, checks
 from mortality_sklearn.base import BaseForecaster, final_forecaster
+from mortality_sklearn.forecasting._defaults import report_basis, usual_horizon, usual_paths
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
 from mortality_sklearn.panel import Cube, Layout, select, to_tidy
 
 
 def forecast(
     estimator: Any,
-    horizon: int = 30,
+    horizon: int | str = 30,
     *,
-    n_paths: int = 1000,
+    horizon_years: int | None = None,
+    n_paths: int | str = 1000,
     random_state: Any = 0,
     n_jobs: int | None = None,
 ) -> "Forecast":
@@ -27,10 +29,14 @@ def forecast(
     Parameters
     ----------
     estimator : fitted model, pipeline or search
-    horizon : int, default=30
-        Years ahead. A panel of five-year periods gets the periods that reach that far.
-    n_paths : int, default=1000
-        Paths behind each interval.
+    horizon : int or "auto", default=30
+        Years ahead, not rows as in `RollingOriginSplit`: a panel of five-year periods gets the
+        periods that reach that far. "auto", as on the command line, is 30 or as many years as the
+        model learnt from, if those are fewer.
+    horizon_years : int, optional
+        `horizon`, under a name that says its unit.
+    n_paths : int or "auto", default=1000
+        Paths behind each interval. "auto" is 1,000, or 200 for a panel of over 30,000 columns.
     random_state : int, generator or None, default=0
         All intervals of one forecast come from the same paths.
     n_jobs : int, optional
@@ -47,10 +53,18 @@ def forecast(
     >>> bool((lower < outlook.life_expectancy(age=65)).all(axis=None))
     True
     """
-    checks.integer(1).check("horizon", horizon)
-    checks.integer(1).check("n_paths", n_paths)
+    for name, value in {"horizon": horizon, "n_paths": n_paths}.items():
+        (checks.integer(1) | checks.choice("auto")).check(name, value)
+    if horizon_years is not None:
+        checks.integer(1).check("horizon_years", horizon_years)
+        if horizon not in (30, horizon_years):
+            raise ValueError("horizon and horizon_years are the same thing. Give one of them.")
+        horizon = horizon_years
     checks.N_JOBS.check("n_jobs", n_jobs)
     model = copy(final_forecaster(estimator))  # fitting the estimator again must not reach it
+    report_basis(model)
+    horizon = usual_horizon(model.data_) if isinstance(horizon, str) else horizon
+    n_paths = usual_paths(model.data_) if isinstance(n_paths, str) else n_paths
     last, step = int(model.years_[-1]), model.data_.step
     mean = model.predict(range(last + step, last + horizon + step, step))
     return Forecast(model, mean, n_paths, checks.as_seed(random_state), n_jobs)
@@ -62,7 +76,7 @@ class Forecast:
     Attributes
     ----------
     mean : DataFrame
-        The central forecast, a rate panel. For a model of log rates it is their median.
+        The same as `central`. Despite its name, it is not the mean of the paths.
     model : BaseForecaster
         The fitted model behind it.
     years : ndarray
@@ -81,6 +95,16 @@ class Forecast:
             f"<Forecast by {type(self.model).__name__}: {self.years[0]}-{self.years[-1]}, "
             f"{self.mean.shape[1]:,} series>"
         )
+
+    @property
+    def central(self) -> pd.DataFrame:
+        """The central forecast, a rate panel: what the model's `predict` gives."""
+        return self.mean
+
+    @property
+    def median(self) -> pd.DataFrame:
+        """The same as `central`. For a model of log rates, half of the paths lie below it."""
+        return self.mean
 
     @property
     def history(self) -> pd.DataFrame:
@@ -125,13 +149,16 @@ class Forecast:
     ) -> tuple[Any, Any]:
         """`(lower, upper)` for a quantity computed from rates, such as the value of an annuity.
 
-        `function` takes a rate panel and returns a column for each of its populations, as those
-        of `actuarial` do. It is applied to the paths of a few populations at a time.
+        `function` takes a rate panel and returns a column for each of its populations, under its
+        label, as those of `actuarial` do. It is applied to the paths of a few populations at a
+        time, which it gets as populations under one more level, `path`.
         """
         checks.SHARE.check("level", level)
         rows = function(self.mean).index
         tails = np.array([(1 - level) / 2, (1 + level) / 2])
-        summary = partial(_quantiles_of, function=function, years=self.years, levels=tails)
+        summary = partial(
+            _quantiles_of, function=function, years=self.years, rows=rows, levels=tails
+        )
         parts = self.model.map_paths(summary, self.years, kind=kind, **self._simulation)
         lower, upper = np.concatenate(parts, axis=1)
         layout = self.model.data_.layout
@@ -157,9 +184,8 @@ class Forecast:
         """
         from mortality_sklearn.plotting import plot_fan
 
-        wanted = select(
-            self.mean, **{level: [label] for level, label in population.items()}
-        ).columns
+        labels = {level: [label] for level, label in population.items()}
+        wanted = select(self.mean, **labels).columns
         first = {level: [wanted.get_level_values(level)[0]] for level in wanted.names[:-1]}
 
         def one(panel: pd.DataFrame) -> pd.DataFrame:
@@ -178,15 +204,37 @@ def _quantiles_of(
     layout: Layout,
     function: Callable[[pd.DataFrame], Any],
     years: IntArray,
+    rows: pd.Index,
     levels: FloatArray,
 ) -> FloatArray:
     """Quantiles of `function` over paths, (level, population, row)."""
     panel = layout.stacked_panel(paths, years, pd.RangeIndex(len(paths), name="path"))
-    values = pd.DataFrame(function(panel)).to_numpy(dtype=np.float64).T
-    if len(values) != len(paths) * layout.n_populations:
-        raise ValueError(
-            "The function must return a column for each population of the panel that it gets, "
-            "in order, as life_expectancy does. Paths are populations too, under the level 'path'."
-        )
+    result = pd.DataFrame(function(panel))
+    wanted = panel.columns.droplevel(-1).unique()
+    if len(wanted) > 1 or result.shape[1] > 1:
+        position = _positions(result.columns, wanted)
+        if result.shape[1] != len(wanted) or (position < 0).any():
+            raise ValueError(
+                "The function must return a column for each population of the panel that it gets, "
+                "under that population's labels, as life_expectancy does. Paths are populations "
+                "too, under the level 'path'."
+            )
+        result = result.iloc[:, position]
+    if not result.index.equals(rows):
+        if not rows.is_unique or set(result.index) != set(rows):
+            raise ValueError(
+                "The function must return the same rows for the paths as for the mean."
+            )
+        result = result.loc[rows]
+    values = result.to_numpy(dtype=np.float64).T
     values = values.reshape(len(paths), layout.n_populations, -1)
     return np.where(np.isnan(values).any(axis=0), np.nan, path_quantiles(values, levels))
+
+
+def _positions(have: pd.Index, wanted: pd.Index) -> IntArray:
+    """Where each of `wanted` is in `have`, whose levels may be in another order; else -1."""
+    if have.nlevels != wanted.nlevels or not have.is_unique:
+        return np.array([-1])
+    if isinstance(have, pd.MultiIndex) and set(have.names) == set(wanted.names):
+        have = have.reorder_levels(wanted.names)
+    return have.get_indexer(wanted)

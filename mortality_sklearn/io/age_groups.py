@@ -183,7 +183,11 @@ def merge_oldest(grid: Grid) -> FloatArray:
     widths, start = np.diff(grid.groups[:, 0], append=np.inf), np.array([0])
     return np.stack(
         [
-            (merge_rates(part, widths, start) if measure == "rate" else merge_counts(part, start))
+            (
+                merge_rates(part, grid.groups[:, 0], widths, start)
+                if measure == "rate"
+                else merge_counts(part, start)
+            )
             for measure, part in zip(grid.measures, grid.values, strict=True)
         ]
     )[..., 0]

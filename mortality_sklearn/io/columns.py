@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from mortality_sklearn.io.labels import age_group, period
 from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.table import Table
-from mortality_sklearn.io.vocabulary import meaning, words
+from mortality_sklearn.io.vocabulary import meaning
+from mortality_sklearn.panel._sexes import words
 
 _VAGUE = {"x", "an", "time", "date", "zeit"}
 

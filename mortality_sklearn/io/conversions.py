@@ -6,7 +6,8 @@ import numpy as np
 
 from mortality_sklearn.io.grid import Grid
 from mortality_sklearn.io.labels import OPEN
-from mortality_sklearn.numerics.life_tables.life_table import SEXES, rates_from_probabilities
+from mortality_sklearn.numerics.life_tables.life_table import rates_from_probabilities
+from mortality_sklearn.panel._sexes import SEXES
 
 
 def probabilities_as_rates(grid: Grid) -> Grid:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.io.labels import KEY_READERS, age_group, is_calendar_year, period
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.options import MEASURES
@@ -175,7 +176,11 @@ def with_renames(table: Table) -> Table:
 def no_header(origin: Origin, first_row: str) -> ValueError:
     """The error for a source in which no row is a header."""
     return origin.error(
-        f"no header names both the years and the ages. It starts with {first_row[:120]!r}. A "
-        "table needs the columns year and age, or one of them with the other across the top. For "
-        "other headings, pass rename, such as rename={'Vuosi': 'year'}."
+        InputError(
+            f"no header names both the years and the ages. It starts with {first_row[:120]!r}. "
+            "A table needs the columns year and age, or one of them with the other across the top. "
+            "For other headings, name them, as in ",
+            Remedy("rename", {"Vuosi": "year"}),
+            ".",
+        )
     )

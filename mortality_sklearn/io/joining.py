@@ -33,7 +33,14 @@ def join(grids: list[Grid], notes: Notes) -> pd.DataFrame:
     first = grids[0]
     require_cells(len(sides) * len(populations) * len(years) * len(first.groups), first.origin)
     labels = pd.MultiIndex.from_tuples(populations, names=first.levels) if first.levels else None
-    layout = Layout(labels, first.groups[:, 0].copy(), None, _age_limit(first))
+    is_stated = first.origin.options.open_ended is not None or first.groups[-1, 1] != UNSTATED
+    layout = Layout(
+        labels,
+        first.groups[:, 0].copy(),
+        age_limit=_age_limit(first),
+        end_is_stated=bool(is_stated),
+        period=int(years[1] - years[0]) if len(years) > 1 else _step(first),
+    )
     values = _gather(grids, events, populations, years)
     if not at_risk:
         cube = Cube(layout, years, values)
@@ -41,8 +48,9 @@ def join(grids: list[Grid], notes: Notes) -> pd.DataFrame:
         exposure = _gather(grids, at_risk, populations, years)
         if events == {"rate"}:
             notes.add(f"Deaths were computed as rate times {min(at_risk)}.")
-            values = values * exposure
+            values = np.where(exposure == 0, 0.0, values * exposure)
         cube = _counts(Cube.from_counts(layout, years, values, exposure), grids, at_risk, notes)
+    cube = replace(cube, unobserved_from=notes.first_unobserved)
     try:
         return Cube.from_panel(cube.to_panel()).to_panel()
     except ValueError as error:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mortality_sklearn.io.vocabulary import plain
 from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.panel._sexes import plain
 
 OLDEST = 150
 OPEN = 1000

@@ -11,8 +11,9 @@ from mortality_sklearn.io.columns import Columns, key_column
 from mortality_sklearn.io.labels import unescape
 from mortality_sklearn.io.numbers import is_number
 from mortality_sklearn.io.table import Table, each, listed
-from mortality_sklearn.io.vocabulary import meaning, plain, sex_of, words
+from mortality_sklearn.io.vocabulary import meaning
 from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.panel._sexes import are_sexes, plain, sex_of, words
 
 
 def joint_codes(columns: Iterable[np.ndarray], n_rows: int) -> IntArray:
@@ -66,7 +67,7 @@ def _is_sex(table: Table, heading: str, labels: np.ndarray) -> bool:
     kind = meaning(heading)[0]
     if kind is not None or table.is_native or key_column(table.header, "sex") is not None:
         return kind == "sex"
-    return set(map(sex_of, pd.unique(labels))) - {"total"} == {"female", "male"}
+    return are_sexes(pd.unique(labels))
 
 
 def level_name(heading: str) -> str:

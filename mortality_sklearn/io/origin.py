@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from mortality_sklearn.exceptions import DataWarning, UnobservedYearsWarning
+from mortality_sklearn.exceptions import Advice, DataWarning, InputError, UnobservedYearsWarning
 from mortality_sklearn.io.options import Options
 
 
@@ -17,6 +17,11 @@ class Notes:
     def add(self, text: str, unobserved_from: int | None = None) -> None:
         """Record a note, with the first year that it calls partial or projected, if any."""
         self._first_unobserved[text] = unobserved_from
+
+    @property
+    def first_unobserved(self) -> int | None:
+        """The first year that any note calls partial or projected."""
+        return min((int(year) for year in self._first_unobserved.values() if year), default=None)
 
     def call_unobserved(self, year: int) -> bool:
         """Whether a note already says that `year` was not observed."""
@@ -46,7 +51,7 @@ class Origin:
         """Record something that was done to the data, or that the user should know of it."""
         self.notes.add(f"{self}: {note}", unobserved_from)
 
-    def error(self, cause: str, row: Any = None) -> ValueError:
+    def error(self, cause: str | Advice, row: Any = None) -> InputError:
         """An error that names the source, and the row if there is one."""
         place = "" if row is None else f", {self.row_word} {row}"
-        return ValueError(f"{self}{place}: {cause}")
+        return InputError(f"{self}{place}: ", cause)

@@ -8,8 +8,9 @@ import pandas as pd
 
 from mortality_sklearn.io.columns import Columns
 from mortality_sklearn.io.table import Table
-from mortality_sklearn.io.vocabulary import measure_within, per_within, unit_within, words
+from mortality_sklearn.io.vocabulary import measure_within, per_within, unit_within
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.panel._sexes import words
 
 UNNAMED = "count"
 """The measure of counts that could be deaths or exposure, until another source settles it."""

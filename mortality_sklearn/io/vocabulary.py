@@ -1,22 +1,15 @@
 """The usual words for columns and their contents, in English, German, French and Spanish."""
 
 import re
-import unicodedata
 from functools import lru_cache
+
+from mortality_sklearn.panel._sexes import SEX_HEADINGS, SEX_WORDS, plain, words
 
 
 def _meanings(**phrases: str) -> dict[str, str]:
     return {word.strip(): name for name, text in phrases.items() for word in text.split(",")}
 
 
-_SEXES = _meanings(
-    female="female, females, f, w, woman, women, weiblich, frau, frauen, femme, femmes, feminin, "
-    "mujer, mujeres, femenino",
-    male="male, males, m, h, man, men, mannlich, maennlich, mann, manner, maenner, homme, hommes, "
-    "masculin, hombre, hombres, varon, varones, masculino",
-    total="total, t, b, both, both sexes, all, all sexes, persons, unisex, gesamt, insgesamt, "
-    "zusammen, ensemble, ambos, ambos sexos",
-)
 _KEYS = _meanings(
     year="year, years, yr, calendar year, period, time, time period, date, reference year, "
     "year death, year id, calendar yr, cal year, observation year, experience year, exposure year, "
@@ -31,7 +24,7 @@ _KEYS = _meanings(
     "grupos edad, edad simple, grupo etario, grupos etarios, rango edad, edad cumplida, "
     "grupo quinquenal, grupos quinquenales, age range, age category, age cat, age bracket, "
     "age interval, single year age, age nearest birthday, lebensalter, tranches age, classes age",
-    sex="sex, sexes, gender, geschlecht, sexe, genre, sexo, genero",
+    sex=", ".join(SEX_HEADINGS),
     country="country, countries, country name, geo, land, staat, pays, pais",
     level="pop name, state, region, county, province, district, area, location, race, ethnicity, "
     "bundesland, kanton, kreis, departement, provincia, estado, comunidad autonoma",
@@ -105,29 +98,13 @@ _MULTIPLE = re.compile(
 )
 
 
-def plain(text: str) -> str:
-    """Lower case, without accents."""
-    letters = unicodedata.normalize("NFKD", text)
-    return "".join(letter for letter in letters if not unicodedata.combining(letter)).lower()
-
-
-def words(text: str) -> str:
-    """The plain words of a text, however they are joined: `PopMale` is `pop male`."""
-    return " ".join(re.findall(r"[^\W_]+", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))))
-
-
-def sex_of(label: str) -> str | None:
-    """`female`, `male` or `total`, if that is all that the label says."""
-    return _SEXES.get(words(label))
-
-
 def sex_within(text: str) -> str | None:
     """The one sex that a title or a file's name mentions."""
     tokens = words(text).split()
     if "both sexes" in " ".join(tokens):
         return "total"
     named = [word for word in tokens if len(word) > 1] + [w for w in tokens[-1:] if w in "fm"]
-    found = {_SEXES[word] for word in named if word in _SEXES} - {"total"}
+    found = {SEX_WORDS[word] for word in named if word in SEX_WORDS} - {"total"}
     return found.pop() if len(found) == 1 else None
 
 
@@ -152,13 +129,13 @@ def meaning(heading: str) -> tuple[str | None, str | None]:
 def _kind_and_sex(text: str) -> tuple[str | None, str | None]:
     if found := _look_up(text):
         return found, None
-    if text in _SEXES:
-        return "value", _SEXES[text]
+    if text in SEX_WORDS:
+        return "value", SEX_WORDS[text]
     first, _, after = text.partition(" ")
     before, _, last = text.rpartition(" ")
     for sex, rest in (last, before), (first, after):
-        if sex in _SEXES and (found := _look_up(rest)) in _MEASURES.values():
-            return found, _SEXES[sex]
+        if sex in SEX_WORDS and (found := _look_up(rest)) in _MEASURES.values():
+            return found, SEX_WORDS[sex]
     return None, None
 
 

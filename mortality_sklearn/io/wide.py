@@ -10,7 +10,8 @@ from mortality_sklearn.io.labels import age_group, is_calendar_year
 from mortality_sklearn.io.levels import level_name
 from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.table import Table, as_text
-from mortality_sklearn.io.vocabulary import meaning, sex_of
+from mortality_sklearn.io.vocabulary import meaning
+from mortality_sklearn.panel._sexes import sex_of
 
 _COHORT = re.compile(
     r"[ck]ohort|birth ?year|year of birth|geburtsjahr|jahrgang|generation|naissance|nacimiento"

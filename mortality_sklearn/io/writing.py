@@ -18,7 +18,7 @@ from mortality_sklearn.io import workbook
 from mortality_sklearn.io.labels import escape, skipped_age
 from mortality_sklearn.io.table import distinct_texts
 from mortality_sklearn.panel import to_tidy
-from mortality_sklearn.panel._layout import AGE_LIMIT
+from mortality_sklearn.panel._attrs import AGE_LIMIT
 
 
 @contextmanager

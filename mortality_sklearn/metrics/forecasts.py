@@ -8,15 +8,22 @@ import pandas as pd
 
 from mortality_sklearn.base import BaseForecaster, final_forecaster
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.panel._cube import Cube, read_years
-from mortality_sklearn.panel._layout import AGE_LIMIT, read_columns
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import for_scoring
+from mortality_sklearn.panel._columns import read_columns, read_years
+from mortality_sklearn.panel._meaning import resolve
+
+
+def read_observed(panel: Any) -> Cube:
+    """The observed side of a comparison, as it was before any step filled or smoothed it."""
+    return for_scoring(Cube.from_panel(panel))
 
 
 def read_forecast(panel: Any) -> Cube:
     """A forecast's rates. Unlike data it may be negative, which costs it dearly, but not NaN."""
     if not isinstance(panel, pd.DataFrame):
         panel = pd.DataFrame(panel)
-    layout, column = read_columns(panel.columns, panel.attrs.get(AGE_LIMIT))
+    layout, column = read_columns(panel.columns)
     if len(column) > 1:
         raise ValueError("A forecast holds rates, but got counts. The observed panel comes first.")
     rates = panel.to_numpy(dtype=np.float64)[:, column[0]].transpose(1, 0, 2)
@@ -27,7 +34,7 @@ def read_forecast(panel: Any) -> Cube:
             f"The forecast is {rates[bad][0]} for {forecast.locate(bad)}. Leaving such cells out "
             "would flatter it, so it has no score."
         )
-    return forecast
+    return resolve(forecast, panel.attrs)
 
 
 def predict(estimator: Any, test: Cube) -> Cube:

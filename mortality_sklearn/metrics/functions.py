@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.metrics.forecasts import read_forecast
+from mortality_sklearn.metrics.forecasts import read_forecast, read_observed
 from mortality_sklearn.metrics.outcome import METRICS, Outcome
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.evaluation import losses
@@ -36,7 +36,7 @@ def mase(observed: Any, predicted: Any, history: Any = None) -> float:
     if history is None:
         past = years_before(data, forecast.years.min())
     else:
-        past = Cube.from_panel(history)
+        past = read_observed(history)
         if isinstance(history, pd.DataFrame) and isinstance(predicted, pd.DataFrame):
             past = years_before(past, forecast.years.min())
     return measure("mase", Outcome(data, forecast, past))
@@ -129,7 +129,7 @@ def _read(observed: Any, predicted: Any) -> tuple[Cube, Cube]:
                 f"and {np.shape(predicted)}. Pass two panels to match them by their labels."
             )
         observed, predicted = np.asarray(observed), np.asarray(predicted)
-    return Cube.from_panel(observed), read_forecast(predicted)
+    return read_observed(observed), read_forecast(predicted)
 
 
 def _read_alike(observed: Any, forecasts: list[Any]) -> list[FloatArray]:

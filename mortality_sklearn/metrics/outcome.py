@@ -5,15 +5,23 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.actuarial.schedules import Schedules, read_sexes
+from mortality_sklearn.actuarial.schedules import Schedules
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.numerics.evaluation import losses
 from mortality_sklearn.numerics.life_tables import life_table
 from mortality_sklearn.numerics.life_tables.schedules import bridge_holes
 from mortality_sklearn.panel import Cube
-from mortality_sklearn.panel._alignment import align, conform
+from mortality_sklearn.panel._alignment import (
+    align,
+    conform,
+    ends_differ,
+    match_populations,
+    require_same_period,
+)
 
 CRPS_LEVELS = losses.midpoints(21)
 
@@ -50,12 +58,7 @@ class Outcome:
     @cached_property
     def aligned(self) -> tuple[Cube, Cube]:
         """The observations and the forecast, cell for cell."""
-        observed, forecast = self.observed, self.forecast
-        if np.array_equal(observed.years, forecast.years):  # as in a search, where time counts
-            observed = conform(observed, forecast.layout)
-            if len(observed.ages) == len(forecast.ages):
-                return observed, forecast
-        return align(self.observed, forecast)
+        return align(self.observed, self.forecast)
 
     @cached_property
     def error(self) -> FloatArray:
@@ -79,8 +82,9 @@ class Outcome:
                 f"MASE takes its scale from the years before {self.forecast.years.min()}, and "
                 "the panel has fewer than two. Pass the whole panel, training years included."
             )
+        require_same_period(self.history, self.forecast, "The scale of MASE", "the forecast")
         past = conform(self.history, self.aligned[1].layout)
-        if len(past.ages) != len(self.aligned[1].ages):
+        if len(past.ages) != len(self.aligned[1].ages) or ends_differ(past, self.aligned[0]):
             raise ValueError(
                 f"The panel that gives MASE its scale has no age group {self.aligned[1].ages[-1]}. "
                 "Pass the panel that is being split."
@@ -92,9 +96,10 @@ class Outcome:
         observed = self.aligned[0]
         if observed.layout.age_limit is not None and self.forecast.layout.age_limit is None:
             # The forecast goes on beyond the oldest observed group, so each keeps its own ages.
-            ages = self.observed.ages[self.observed.ages >= self.forecast.ages[0]]
-            own = self.forecast.layout.with_ages(ages, self.observed.layout.age_limit)
-            observed = align(self.observed, Cube(own, self.forecast.years, self.forecast.rates))[0]
+            observed = match_populations(self.observed, self.forecast.layout)
+            rows = pd.Index(observed.years).get_indexer(self.forecast.years)
+            first = int(np.searchsorted(observed.ages, self.forecast.ages[0]))
+            observed = observed.take_years(rows).take_ages(first, len(observed.ages))
         valid = (self.forecast.rates > 0).all(axis=-1, keepdims=True)
         forecast = Cube(
             self.forecast.layout, observed.years, np.where(valid, self.forecast.rates, 1)
@@ -122,16 +127,18 @@ class Outcome:
 
     def _life_expectancy(self, data: Cube) -> FloatArray:
         if data.layout.age_limit is not None:
-            raise ValueError(
+            raise InputError(
                 f"Life expectancy needs an open last age group, but the ages end before "
-                f"{data.layout.age_limit}. Merge the oldest with AgeGrouper; do not cut them."
+                f"{data.layout.age_limit}. Merge the oldest with ",
+                Remedy("open_age", owner="AgeGrouper"),
+                "; do not cut them.",
             )
         ages = data.ages.tolist()
         age = ages[0] if self.age is None else self.age
         if age not in ages:
             raise ValueError(f"No age group starts at age={age!r}. {checks.suggest(age, ages)}")
         bridged = Cube(data.layout, data.years, bridge_holes(data.rates, data.ages))
-        schedules = Schedules(bridged, read_sexes(data.layout, self.sex))
+        schedules = Schedules(bridged, data.layout.sex_names(self.sex))
         return schedules.apply(life_table.life_expectancy)[..., [ages.index(age)]]
 
 

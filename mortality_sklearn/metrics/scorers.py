@@ -5,14 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.frozen import FrozenEstimator
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import final_forecaster
-from mortality_sklearn.metrics.forecasts import forecaster, predict, predict_quantiles
+from mortality_sklearn.base._nesting import require_unseen
+from mortality_sklearn.metrics.forecasts import (
+    forecaster,
+    predict,
+    predict_quantiles,
+    read_observed,
+)
 from mortality_sklearn.metrics.functions import measure, years_before
 from mortality_sklearn.metrics.outcome import CRPS_LEVELS, POINT_METRICS, Outcome, tails
-from mortality_sklearn.numerics.life_tables.life_table import SEXES
 from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._alignment import as_observed
+from mortality_sklearn.panel._layout import SEX
 
 _SIMULATION = ("n_paths", "random_state")
 _OPTIONS = dict.fromkeys(POINT_METRICS, ()) | {
@@ -32,7 +40,7 @@ RULES = {
     "n_paths": checks.integer(1),
     "random_state": checks.RANDOM_STATE,
     "age": checks.integer(0) | checks.NONE,
-    "sex": checks.choice(*SEXES) | checks.NONE,
+    "sex": SEX,
 }
 
 
@@ -46,7 +54,7 @@ class Scorer:
 
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
         """Score a fitted model, pipeline or search on the panel `X`. `y` is ignored."""
-        observed = Cube.from_panel(X)
+        observed = read_observed(X)
         if not isinstance(X, pd.DataFrame):
             observed = self._date(observed, estimator)
         level = self.options.get("level", 0.95)
@@ -75,6 +83,8 @@ class Scorer:
         return self  # it never changes, and every clone of a search would copy the whole panel
 
     def _history(self, observed: Cube, estimator: Any) -> Cube | None:
+        if isinstance(estimator, FrozenEstimator):
+            require_unseen(estimator, observed.years.min())
         training = getattr(forecaster(estimator), "years_", observed.years[:0])
         if np.array_equal(training, observed.years):
             return observed  # return_train_score: the training years are their own scale
@@ -165,4 +175,4 @@ def make_mase_scorer(panel: Any) -> Scorer:
     >>> round(make_mase_scorer(panel)(model, panel.loc[2003:]), 6)
     -0.5
     """
-    return Scorer("mase", panel=Cube.from_panel(panel))
+    return Scorer("mase", panel=as_observed(Cube.from_panel(panel)))

@@ -1,6 +1,5 @@
 """Fitting several models in several windows, and scoring them on the years that follow."""
 
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
@@ -14,14 +13,15 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
 from mortality_sklearn import checks
-from mortality_sklearn.actuarial.schedules import read_sexes
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.base._nesting import require_unseen
+from mortality_sklearn.exceptions import Advice, DataWarning, InputError, Remedy
 from mortality_sklearn.metrics.scorers import RULES
 from mortality_sklearn.model_selection.result import BacktestResult, Window
 from mortality_sklearn.model_selection.splits import RollingOriginSplit, forward_windows
 from mortality_sklearn.model_selection.trial import Report, Scores, Trial
 from mortality_sklearn.panel import Cube
-from mortality_sklearn.panel._functions import require_even_years
+from mortality_sklearn.panel._alignment import for_scoring
+from mortality_sklearn.panel._years import require_even_years
 
 _WARNINGS_A_MODEL = 4
 
@@ -84,9 +84,11 @@ def backtest(
     checks.N_JOBS.check("n_jobs", n_jobs)
     data = Cube.from_panel(panel)
     require_even_years(data.years)
-    _check_life_table(data, age, sex)
+    _check_life_table(for_scoring(data), age, sex)
     frame = panel if isinstance(panel, pd.DataFrame) else data.to_panel()
     splits = forward_windows(RollingOriginSplit() if cv is None else cv, frame)
+    for model in named.values():
+        require_unseen(model, data.years[min(test.start for _, test in splits)])
 
     options = (level, n_paths, checks.as_seed(random_state), age, sex)
     trials = [
@@ -102,7 +104,7 @@ def backtest(
     ]
     result = BacktestResult(reports, windows)
     _pass_on_warnings(reports)
-    _report_failures(result)
+    _report_failures(reports, result)
     _report_unscored([r.scores for trials in reports.values() for r in trials if r.scores])
     if (mismatch := result.age_mismatch()) is not None:
         warnings.warn(mismatch, DataWarning, stacklevel=2)
@@ -127,11 +129,13 @@ def _name_models(models: Any) -> dict[Hashable, Any]:
 
 
 def _check_life_table(data: Cube, age: int | None, sex: str | None) -> None:
-    read_sexes(data.layout, sex)
+    data.layout.sex_names(sex)
     if age is not None and data.layout.age_limit is not None:
-        raise ValueError(
+        raise InputError(
             f"age={age} asks for life expectancy, but the panel's ages were cut at "
-            f"{data.layout.age_limit}. Merge the oldest with AgeGrouper instead."
+            f"{data.layout.age_limit}. Merge the oldest with ",
+            Remedy("open_age", owner="AgeGrouper"),
+            " instead.",
         )
 
 
@@ -151,17 +155,25 @@ def _run(trials: list[Trial], n_jobs: int | None, progress: bool | None) -> list
 
 def _pass_on_warnings(reports: Mapping[Hashable, list[Report]]) -> None:
     for name, trials in reports.items():
-        kinds: dict[tuple, dict[int, str]] = defaultdict(dict)
+        kinds: dict[tuple, dict[int, Advice]] = defaultdict(dict)
         for window, report in enumerate(trials):
             for category, text in report.warned:
-                kinds[category, re.sub(r"[\d,.]+", "", text)[:50]].setdefault(window, text)
+                kinds[category, text.gist[:50]].setdefault(window, text)
         for (category, _), texts in list(kinds.items())[:_WARNINGS_A_MODEL]:
-            said = texts[max(texts)].removeprefix(f"{name}: ")
-            text = f"{name}, in {len(texts)} of {len(trials)} windows: {said}"
-            warnings.warn(text, category, stacklevel=3)
+            first, *rest = texts[max(texts)].parts or [""]
+            first = first.removeprefix(f"{name}: ") if isinstance(first, str) else first
+            said = Advice(f"{name}, in {len(texts)} of {len(trials)} windows: ", first, *rest)
+            warnings.warn(_as_warning(category, said), stacklevel=3)
         if len(kinds) > _WARNINGS_A_MODEL:
             more = len(kinds) - _WARNINGS_A_MODEL
             warnings.warn(f"{name} gave {more} more; see the result's warnings.", stacklevel=3)
+
+
+def _as_warning(category: type[Warning], said: Advice) -> Warning:
+    try:
+        return category(said if issubclass(category, Advice) else str(said))
+    except TypeError:  # it takes more than a message
+        return DataWarning(said)
 
 
 def _report_unscored(scores: list[Scores]) -> None:
@@ -177,12 +189,12 @@ def _report_unscored(scores: list[Scores]) -> None:
         )
 
 
-def _report_failures(result: BacktestResult) -> None:
+def _report_failures(reports: Mapping[Hashable, list[Report]], result: BacktestResult) -> None:
     failures = result.failures
     first = failures.drop_duplicates("model")
     if len(failures) == len(result.models) * len(result.windows):
-        causes = " ".join(f"{row.model}: {row.error}" for row in first.itertuples())
-        raise ValueError(f"Every fit of the backtest failed. {causes}")
+        causes = (Advice(f" {name}: ", trials[0].error) for name, trials in reports.items())
+        raise InputError("Every fit of the backtest failed.", *causes)
     for row in first.itertuples():
         count = sum(model == row.model for model in failures["model"])
         warnings.warn(

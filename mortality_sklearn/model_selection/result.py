@@ -58,7 +58,9 @@ class BacktestResult:
     @property
     def failures(self) -> pd.DataFrame:
         """A row for each fit or forecast that failed: `model`, `window` and `error`."""
-        rows = [(name, w.origin, r.error) for name, w, r in self._trials() if r.error is not None]
+        rows = [
+            (name, w.origin, str(r.error)) for name, w, r in self._trials() if r.error is not None
+        ]
         return pd.DataFrame(rows, columns=["model", "window", "error"])
 
     @property
@@ -67,7 +69,7 @@ class BacktestResult:
         rows = [
             (name, window.origin, category.__name__, text)
             for name, window, report in self._trials()
-            for category, text in dict.fromkeys(report.warned)
+            for category, text in dict.fromkeys((kind, str(said)) for kind, said in report.warned)
         ]
         return pd.DataFrame(rows, columns=["model", "window", "category", "message"])
 
@@ -230,15 +232,25 @@ class BacktestResult:
         return pd.DataFrame(columns, self._names())
 
     def age_mismatch(self) -> str | None:
-        """Why the models cannot be ranked, if they were scored on different age groups."""
-        groups = {tuple(s.layout.ages): name for name, _, s in self._scored()}
-        if len(groups) < 2:
-            return None
-        listed = "; ".join(f"{n}: {len(a)} groups, {a[0]} to {a[-1]}" for a, n in groups.items())
-        return (
-            f"The models were scored on different age groups ({listed}), so their errors cannot "
-            "be ranked. Group the panel before the backtest, or give each the same AgeGrouper."
-        )
+        """Why the models cannot be ranked, if a window scored them on different cells."""
+        for window in self._windows:
+            layouts = {name: s.layout for name, w, s in self._scored() if w is window}
+            groups = {tuple(layout.ages): name for name, layout in layouts.items()}
+            sizes = {layout.n_populations: name for name, layout in layouts.items()}
+            if len(groups) > 1:
+                what, step = "age groups", "AgeGrouper"
+                listed = [f"{n}: {len(a)} groups, {a[0]} to {a[-1]}" for a, n in groups.items()]
+            elif len(sizes) > 1:
+                what, step = "populations", "PanelPreparer"
+                listed = [f"{name}: {size}" for size, name in sizes.items()]
+            else:
+                continue
+            return (
+                f"The models were scored on different {what} ({'; '.join(listed)}), so their "
+                "errors cannot be ranked. Prepare the panel before the backtest, or give each the "
+                f"same {step}."
+            )
+        return None
 
     def __repr__(self) -> str:
         return f"{self._title()}\n{self.summary().to_string(float_format='{:.4g}'.format)}"

@@ -1,6 +1,8 @@
 """Splits that train on the past and test on what follows."""
 
+import warnings
 from collections.abc import Iterable, Iterator
+from math import ceil
 from numbers import Integral
 from typing import Any
 
@@ -8,28 +10,38 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
 from mortality_sklearn import checks
+from mortality_sklearn.base._windows import plan_windows
+from mortality_sklearn.exceptions import PreparationWarning, Remedy
 from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.numerics.observations.shocks import PANDEMIC_YEARS
+from mortality_sklearn.panel import Cube
 
 _RULES = {
     "n_splits": checks.integer(1),
     "horizon": checks.integer(1),
+    "horizon_rows": checks.integer(1) | checks.NONE,
+    "horizon_years": checks.integer(1) | checks.NONE,
     "step": checks.integer(1),
     "gap": checks.integer(0),
     "max_train_size": checks.integer(1) | checks.NONE,
 }
+_TESTING, _TUNING = (10, 5), (5, 3)
+"""The usual horizon and number of windows."""
 _FORWARD = "Use TimeSeriesSplit or RollingOriginSplit."
 
 
 class RollingOriginSplit(BaseCrossValidator):
     """`TimeSeriesSplit` with test windows that may overlap. The last ends with the panel.
 
-    All sizes count rows, which are years unless the panel has longer periods.
+    All sizes but `horizon_years` count rows, which are years unless the panel has longer periods.
 
     Parameters
     ----------
     n_splits : int, default=5
     horizon : int, default=10
-        The length of each test window.
+        The rows in each test window. In `forecast`, `horizon` counts years.
+    horizon_rows, horizon_years : int, optional
+        In place of `horizon`, under a name that says its unit. Years are rounded up to periods.
     step : int, default=1
         From the end of one training window to the end of the next. `step=horizon` gives the
         windows of `TimeSeriesSplit(test_size=horizon)`.
@@ -51,20 +63,50 @@ class RollingOriginSplit(BaseCrossValidator):
         n_splits: int = 5,
         horizon: int = 10,
         *,
+        horizon_rows: int | None = None,
+        horizon_years: int | None = None,
         step: int = 1,
         gap: int = 0,
         max_train_size: int | None = None,
     ) -> None:
         self.n_splits = n_splits
         self.horizon = horizon
+        self.horizon_rows = horizon_rows
+        self.horizon_years = horizon_years
         self.step = step
         self.gap = gap
         self.max_train_size = max_train_size
         checks.check_parameters(self, _RULES)
+        if (horizon != 10) + (horizon_rows is not None) + (horizon_years is not None) > 1:
+            raise ValueError("Give only one of horizon, horizon_rows and horizon_years.")
+
+    @classmethod
+    def for_panel(
+        cls,
+        panel: Any,
+        horizon_years: int | None = None,
+        n_splits: int | None = None,
+        spacing_years: int | None = None,
+        *,
+        tuning: bool = False,
+    ) -> "RollingOriginSplit":
+        """The command line's windows, spread over the later half of `panel`.
+
+        By default there are 5 of 10 years, or for `tuning` 3 of 5; fewer and shorter ones if the
+        panel is short.
+        """
+        usual = _TUNING if tuning else _TESTING
+        data = Cube.from_panel(panel)
+        plan = plan_windows(data, horizon_years, n_splits, spacing=spacing_years, usual=usual)
+        stride = int(plan.origins[1] - plan.origins[0]) if len(plan.origins) > 1 else 1
+        return cls(len(plan.origins), plan.n_steps, step=stride)
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[IntArray, ...]]:
         """The training and test rows of each window, the earliest first."""
-        held_out = (self.n_splits - 1) * self.step + self.gap + self.horizon
+        n_rows = self.horizon_rows or self.horizon
+        if self.horizon_years is not None:
+            n_rows = ceil(self.horizon_years / Cube.from_panel(X).step)
+        held_out = (self.n_splits - 1) * self.step + self.gap + n_rows
         if held_out >= len(X):
             raise ValueError(
                 f"Too few years: {self!r} holds out {held_out} rows, and the panel has {len(X)}. "
@@ -73,7 +115,7 @@ class RollingOriginSplit(BaseCrossValidator):
         for split in range(self.n_splits):
             stop = len(X) - held_out + split * self.step
             start = max(stop - (self.max_train_size or stop), 0)
-            yield np.arange(start, stop), np.arange(self.horizon) + stop + self.gap
+            yield np.arange(start, stop), np.arange(n_rows) + stop + self.gap
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """The number of windows."""
@@ -100,3 +142,15 @@ def forward_windows(cv: Any, panel: Any) -> list[tuple[slice, slice]]:
     if not windows:
         raise ValueError(f"cv gave no splits. {_FORWARD}")
     return windows
+
+
+def report_pandemic_tests(data: Cube, cv: RollingOriginSplit) -> None:
+    """Say so if a backtest scores the pandemic years."""
+    tested = np.concatenate([data.years[rows] for _, rows in cv.split(data.years)])
+    if data.span == 1 and np.isin(tested, PANDEMIC_YEARS).any():
+        note = PreparationWarning(
+            "The test years include the pandemic, which raises every model's errors. ",
+            Remedy("years", (int(data.years[0]), min(PANDEMIC_YEARS) - 1), "select"),
+            " leaves it out.",
+        )
+        warnings.warn(note, stacklevel=2)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.base._nesting import steps_of
+from mortality_sklearn.exceptions import Advice, DataWarning, InputError
 from mortality_sklearn.metrics.forecasts import predict, predict_quantiles
 from mortality_sklearn.metrics.outcome import (
     CRPS_LEVELS,
@@ -20,6 +22,8 @@ from mortality_sklearn.metrics.outcome import (
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.numerics.evaluation.losses import totals
 from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._alignment import as_observed
+from mortality_sklearn.preprocessing import PanelPreparer
 
 LIFE_EXPECTANCY = "life_expectancy_mae"
 
@@ -61,9 +65,9 @@ class Report:
     """How a trial went: its scores or its error, and its warnings."""
 
     scores: Scores | None = None
-    error: str | None = None
+    error: Advice | None = None
     best_params: dict[str, Any] = field(default_factory=dict)
-    warned: tuple[tuple[type[Warning], str], ...] = ()
+    warned: tuple[tuple[type[Warning], Advice], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,22 +85,24 @@ class Trial:
     sex: str | None
 
     def run(self) -> Report:
-        """Errors and warnings come back as text, which any worker can send."""
+        """Errors and warnings come back as text and remedies, which any worker can send."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
                 model = clone(self.model)
-                model.fit(self.panel.iloc[self.train].copy())
+                if not isinstance(model, FrozenEstimator):
+                    model.fit(self.panel.iloc[self.train].copy())
                 report = Report(self._score(model), None, getattr(model, "best_params_", {}))
             except Exception as error:
-                report = Report(error=f"{type(error).__name__}: {error}")
-        return replace(report, warned=tuple((w.category, str(w.message)) for w in caught))
+                report = Report(error=Advice(f"{_kind(error)}: ", error))
+        return replace(report, warned=tuple((w.category, Advice(w.message)) for w in caught))
 
     def _score(self, model: Any) -> Scores:
-        data = Cube.from_panel(self.panel)
+        data = as_observed(Cube.from_panel(self.panel))
         observed, history = data.take_years(self.test), data.take_years(slice(self.test.start))
         forecast = predict(model, observed)
-        if forecast.layout.n_populations != data.layout.n_populations:
+        is_prepared = any(isinstance(step, PanelPreparer) for step in steps_of(model))
+        if forecast.layout.n_populations != data.layout.n_populations and not is_prepared:
             raise ValueError("The forecast does not cover every population of the panel.")
         if (forecast.rates <= 0).any():
             warnings.warn(
@@ -121,3 +127,7 @@ class Trial:
             if name != LIFE_EXPECTANCY:
                 scores.by_age[name] = np.array(totals(cells, axis=(0, 1)))
         return scores
+
+
+def _kind(error: Exception) -> str:
+    return "ValueError" if type(error) is InputError else type(error).__name__

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, Draw
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.models._wrapping.members import spread_sample
 from mortality_sklearn.models.calibrated import CalibratedForecaster
 from mortality_sklearn.models.credibility import HISTORY_YEARS, CredibilityMortality
@@ -19,6 +19,7 @@ from mortality_sklearn.numerics.observations import shocks
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._years import YEARS, rows_with
 
+_NO_SHOCKS = Remedy("shock_years", None, "AutoMortality")
 _BACKTEST_POPULATIONS = 60
 _STILL_FELT = 3  # years after a rise in which it still drives the forecast
 _YEARS_FOR_OWN_TREND = 20  # a shorter history must not set the trend of decades
@@ -64,6 +65,7 @@ class AutoMortality(BaseForecaster):
         "long_term_improvement": checks.number(-0.1, 0.1) | checks.choice("auto"),
         "n_jobs": checks.N_JOBS,
     }
+    _reads_last_group = _forgets_early_years = True
     _gap_rule = CredibilityMortality._gap_rule
 
     def __init__(
@@ -116,14 +118,16 @@ class AutoMortality(BaseForecaster):
         ]
 
     def _fit(self, data: Cube) -> None:
-        shock = self._find_shocks(data)
+        shock = self._find_shocks(data) | data.replaced_years  # better unknown than bridged
         self.shock_years_ = data.years[shock].tolist()
         data = data.without_years(shock)
         empty = ~(data.rates > 0).any(axis=(1, 2))
         if empty.any():
-            raise ValueError(
+            raise InputError(
                 f"Outside {self.shock_years_} there are no deaths for "
-                f"{data.layout.describe(int(empty.argmax()))}. Pass shock_years=None."
+                f"{data.layout.describe(int(empty.argmax()))}. Pass ",
+                _NO_SHOCKS,
+                ".",
             )
         # Only its weights are wanted, so it need not be fitted beyond the backtest's populations.
         sample = data.take_populations(spread_sample(data, _BACKTEST_POPULATIONS))
@@ -150,17 +154,23 @@ class AutoMortality(BaseForecaster):
             _warn(
                 f"AutoMortality set aside {_listed(recent.years[found])} as a temporary shock: "
                 "forecasts and intervals assume that mortality returns to its earlier course. "
-                "Pass shock_years=None to keep them."
+                "Pass ",
+                _NO_SHOCKS,
+                " to keep them.",
             )
         if doubtful[-_STILL_FELT:].any():
             _warn(
                 f"Mortality was high in {_listed(recent.years[doubtful])}, and AutoMortality "
-                "carries that forward. If it was temporary, name the years in shock_years."
+                "carries that forward. If it was temporary, name the years with ",
+                Remedy("shock_years"),
+                ".",
             )
         if recent.years[0] in shocks.PANDEMIC_YEARS:
             _warn(
                 f"The data starts in {recent.years[0]}, so AutoMortality cannot tell the pandemic "
-                "from the trend. Add earlier years, or name shock_years."
+                "from the trend. Add earlier years, or name them with ",
+                Remedy("shock_years"),
+                ".",
             )
         return np.isin(data.years, recent.years[found])
 
@@ -178,5 +188,5 @@ def _listed(years: Iterable[int]) -> str:
     return ", ".join(map(str, years))
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=5)
+def _warn(*parts: object) -> None:
+    warnings.warn(DataWarning(*parts), stacklevel=5)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, Draw
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.models._lee_carter.neighbours import neighbour_edges
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.lee_carter import boosting
@@ -120,9 +120,11 @@ class BoostedLeeCarter(BaseForecaster):
         if self.lambda_region == 0:
             return None
         if edges is None or not len(edges):
-            raise ValueError(
+            raise InputError(
                 f"lambda_region={self.lambda_region} needs neighbours: pairs of the panel's "
-                "labels, such as [('CT', 'MA')]."
+                "labels, such as [('CT', 'MA')]. Give them with ",
+                Remedy("neighbours"),
+                ".",
             )
         return self.lambda_region * laplacian(edges, data.layout.n_populations)
 

@@ -9,11 +9,11 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base._windows import plan_windows
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models._wrapping.members import (
     ESTIMATOR,
     fit_member,
-    inner_windows,
     spread_sample,
 )
 from mortality_sklearn.models.lee_carter import LeeCarter
@@ -90,7 +90,7 @@ class CalibratedForecaster(BaseForecaster):
         self.estimator_ = fit_member(estimator, data)
         rows = spread_sample(data, self.max_populations)
         sample = data.take_populations(rows)
-        windows = inner_windows(sample, self.n_splits, self.horizon)
+        windows = plan_windows(sample, self.horizon, self.n_splits, whole=False).cut(sample)
         n_steps = max((len(test.years) for _, test in windows), default=1)
         log_factor = np.zeros((data.layout.n_populations, n_steps, len(data.ages)))
         if windows:
@@ -152,7 +152,8 @@ def _errors_and_spread(
 ) -> FloatArray:
     """Squared errors, their Poisson part and the model's variance, padded to `n_steps`."""
     model = fit_member(estimator, train)
-    deaths, exposure = counts.take_years(np.isin(counts.years, test.years)).counts()
+    observed = counts.take_years(np.isin(counts.years, test.years))
+    deaths, exposure = observed.with_rates(test.evidence).counts()
     errors, noise = calibration.squared_errors(deaths, exposure * model._project(len(test.years)))
     seed = len(train.years)
     variance = np.concatenate(model.map_paths(_path_variance, test.years, _PATHS_PER_WINDOW, seed))

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.actuarial.schedules import read_sexes
 from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.credibility import (
@@ -17,7 +16,7 @@ from mortality_sklearn.numerics.credibility import (
     projection,
 )
 from mortality_sklearn.numerics.observations.noise import poisson_rates
-from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel import Cube
 
 HISTORY_YEARS = 60
 _YOUNGEST_OPEN_AGE = 60
@@ -87,6 +86,7 @@ class CredibilityMortality(BaseForecaster):
         "pooling": checks.BOOLEAN,
         "cohorts": checks.BOOLEAN,
     }
+    _reads_last_group = _forgets_early_years = True
     _gap_rule = "a zero counts as evidence of a low rate, and a missing cell as no evidence"
 
     def __init__(
@@ -142,8 +142,8 @@ class CredibilityMortality(BaseForecaster):
 
     def _dynamics(self, role: dynamics.Role) -> dynamics.Dynamics:
         data = self.data_
-        # A last group that starts young is far more likely a cut than open-ended.
-        is_open = data.layout.age_limit is None and data.ages[-1] >= _YOUNGEST_OPEN_AGE
+        # The level of an open group is modelled on old-age mortality.
+        is_open = data.layout.is_open and data.ages[-1] >= _YOUNGEST_OPEN_AGE
         settings = self.responsiveness, self.shock_size, self.cohorts
         return dynamics.make_dynamics(data.ages, is_open, data.step, role, *settings)
 
@@ -170,7 +170,7 @@ class CredibilityMortality(BaseForecaster):
             log_rates += projection.project(
                 layer.estimate, layer.model, layer.improvement, layer.families, data.step, horizon
             )[layer.rows]
-        log_rates = coherence.keep_apart(log_rates, *_women_and_men(data.layout))
+        log_rates = coherence.keep_apart(log_rates, *data.layout.couples)
         years_ahead = data.step * np.arange(horizon + 1)
         return coherence.keep_rising(log_rates, data.ages, years_ahead, self._age_weights)
 
@@ -202,11 +202,3 @@ class CredibilityMortality(BaseForecaster):
 
         step = self.data_.step
         return projection.departures(layer.estimate, row, layer.model, step, draw.horizon, normal)
-
-
-def _women_and_men(layout: Layout) -> tuple[IntArray, IntArray]:
-    """The female and the male population of each place that has both."""
-    sexes, places = np.array(read_sexes(layout)), layout.places
-    women, men = np.flatnonzero(sexes == "female"), np.flatnonzero(sexes == "male")
-    _, first, second = np.intersect1d(places[women], places[men], return_indices=True)
-    return women[first], men[second]

@@ -1,5 +1,6 @@
 """A weighted combination of any models."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
@@ -9,10 +10,11 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base._windows import plan_windows
+from mortality_sklearn.exceptions import DataWarning, Remedy
 from mortality_sklearn.models._wrapping.members import (
     ESTIMATOR,
     fit_member,
-    inner_windows,
     spread_sample,
 )
 from mortality_sklearn.models.credibility import CredibilityMortality
@@ -23,6 +25,7 @@ from mortality_sklearn.numerics.evaluation.losses import mean_change
 from mortality_sklearn.panel import Cube
 
 _NEGLIGIBLE_WEIGHT = 0.02
+_BACKTEST_OPTIONS = ("tolerance", "n_splits", "horizon", "max_populations")
 
 
 def _are_named(pairs: Any) -> bool:
@@ -49,6 +52,7 @@ class EnsembleForecaster(BaseForecaster):
         From the backtest, a member gets `exp(-excess / tolerance)`, where `excess` is how far
         its scaled error lies above the best member's, as a share of it, averaged over horizons.
         Weights below 2% become 0. A history too short to backtest gives equal weights.
+        Given weights leave the backtest out, and with it the four options that follow.
     tolerance : float, default=0.05
         Small values pick the best member, and large ones approach equal weights.
     n_splits : int, default=10
@@ -132,10 +136,12 @@ class EnsembleForecaster(BaseForecaster):
 
     def _fit(self, data: Cube) -> None:
         members = dict(self.estimators or _default_members())
+        self._check_names(list(members))
         errors = np.full(len(members), np.nan)
         if isinstance(self.weights, str):
             errors, weights = self._backtest(list(members.values()), data)
         elif len(self.weights) == len(members):
+            self._report_unused_options()
             weights = np.array(self.weights, dtype=float)
         else:
             raise ValueError(f"There are {len(self.weights)} weights for {len(members)} members.")
@@ -145,10 +151,32 @@ class EnsembleForecaster(BaseForecaster):
         fits = Parallel(self.n_jobs)(delayed(fit_member)(members[name], data) for name in used)
         self.estimators_ = dict(zip(used, fits, strict=True))
 
+    def _check_names(self, names: list[str]) -> None:
+        own = self.get_params(deep=False)
+        for name in names:
+            if not name or "__" in name or name in own:
+                raise ValueError(
+                    f"A member cannot be named {name!r}, as name__parameter could not reach it. "
+                    f"A name has no double underscore, and is none of {', '.join(own)}."
+                )
+
+    def _report_unused_options(self) -> None:
+        usual = EnsembleForecaster().get_params()
+        if unused := [name for name in _BACKTEST_OPTIONS if getattr(self, name) != usual[name]]:
+            warnings.warn(
+                DataWarning(
+                    f"EnsembleForecaster was given weights, so it runs no backtest and has no use "
+                    f"for {', '.join(unused)}. Leave that out, or pass ",
+                    Remedy("weights", "backtest", "EnsembleForecaster"),
+                    ".",
+                ),
+                stacklevel=4,
+            )
+
     def _backtest(self, members: list[Any], data: Cube) -> tuple[FloatArray, FloatArray]:
         """Each member's error, and its weight."""
         sample = data.take_populations(spread_sample(data, self.max_populations))
-        windows = inner_windows(sample, self.n_splits, self.horizon)
+        windows = plan_windows(sample, self.horizon, self.n_splits, whole=False).cut(sample)
         results = Parallel(self.n_jobs)(delayed(_scaled_errors)(members, *w) for w in windows)
         totals = np.zeros((len(members) + 1, self.horizon))
         for result in results:
@@ -198,8 +226,10 @@ def _default_members() -> list[tuple[str, Any]]:
 
 def _scaled_errors(members: list[Any], train: Cube, test: Cube) -> FloatArray:
     """By step: each member's sum of absolute errors over mean yearly changes, then the count."""
-    scale = mean_change(train.rates)
-    counted = (scale > 0) & ~np.isnan(test.rates)
+    scale = mean_change(train.evidence)
+    counted = (scale > 0) & ~np.isnan(test.evidence)
     forecasts = (fit_member(member, train)._project(len(test.years)) for member in members)
-    sums = [ratio(np.abs(f - test.rates), scale).sum(axis=(0, 2), where=counted) for f in forecasts]
+    sums = [
+        ratio(np.abs(f - test.evidence), scale).sum(axis=(0, 2), where=counted) for f in forecasts
+    ]
     return np.array([*sums, counted.sum(axis=(0, 2))])

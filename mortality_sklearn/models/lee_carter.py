@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
-from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit, read_sexes
+from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
 from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base._faults import MERGING, NotConverged
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, match_index, surface
@@ -68,10 +69,13 @@ class LeeCarter(BaseForecaster):
             if failed.any():
                 population, year = np.argwhere(failed)[0]
                 warnings.warn(
-                    f"adjust={self.adjust!r} found no match in {failed.sum()} years (the first: "
-                    f"{data.years[year]}, {data.layout.describe(population)}), which keep their "
-                    "unadjusted kt. Merging sparse old ages with AgeGrouper often helps.",
-                    ConvergenceWarning,
+                    NotConverged(
+                        f"adjust={self.adjust!r} found no match in {failed.sum()} years (the "
+                        f"first: {data.years[year]}, {data.layout.describe(population)}), which "
+                        "keep their unadjusted kt. Merging sparse old ages with ",
+                        MERGING,
+                        " often helps.",
+                    ),
                     stacklevel=3,
                 )
         self._ax, self._bx, self._kt = ax, bx, kt
@@ -84,7 +88,7 @@ class LeeCarter(BaseForecaster):
     def _mismatch(self, data: Cube, bx: FloatArray) -> Callable[[FloatArray], FloatArray]:
         """A function of fitted rates that is 0 in each year that matches the data."""
         if self.adjust == "e0":
-            sexes = read_sexes(data.layout)
+            sexes = data.layout.sex_names()
 
             def expectancy(rates: FloatArray) -> FloatArray:
                 closed, ages = end_at_limit(rates, data.layout)
@@ -93,9 +97,11 @@ class LeeCarter(BaseForecaster):
             target = expectancy(data.complete_rates)
             return lambda rates: expectancy(rates) - target
         if data.deaths is None:
-            raise ValueError(
+            raise InputError(
                 f"adjust={self.adjust!r} needs deaths and exposures, but X holds only rates. "
-                "Read both files, or use adjust='e0'."
+                "Read both files, or use ",
+                Remedy("adjust", "e0", "LeeCarter"),
+                ".",
             )
         deaths, exposure = data.counts()
         weight = bx[:, None] if self.adjust == "dxt" else 1.0  # the Poisson score, or the total

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit, read_sexes
+from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
 from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.models._lee_carter.pairing import pair_up
 from mortality_sklearn.numerics import random_walk
@@ -154,7 +154,7 @@ class RotatingLCLSTM(BaseForecaster):
 
     def _fit(self, data: Cube) -> None:
         log_rates = data.log_rates
-        self._sexes = np.array(read_sexes(data.layout))
+        self._sexes = np.array(data.layout.sex_names())
         self._with_disparity = self.disparity
         own = self._summarise(log_rates, np.arange(len(log_rates)))
         recent = own[:, -ceil(_RECENT_YEARS / data.step) :, 0].mean(axis=1)

@@ -6,6 +6,10 @@
 - A rate panel holds central death rates. A count panel has the level `measure` in front, with
   `deaths` and `exposure`.
 - NaN marks a missing cell.
+- `attrs` records what the numbers cannot say, such as whether the last age group is open.
+
+`Cube.from_panel` checks a panel and resolves all of that. `Cube` and its `Layout` are what the
+author of a new model works with.
 """
 
 from mortality_sklearn.panel._cube import Cube

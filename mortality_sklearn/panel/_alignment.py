@@ -1,23 +1,69 @@
 """Bringing observations to a forecast's populations, years and age groups."""
 
-from typing import Any
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
+from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.life_tables.open_group import jumps
 from mortality_sklearn.panel._cube import Cube
 from mortality_sklearn.panel._layout import Layout
+from mortality_sklearn.panel._years import report_years
 
 
 def align(observed: Cube, predicted: Cube) -> tuple[Cube, Cube]:
     """Both cubes on the forecast's years, populations and ages, cell for cell."""
-    rows = pd.Index(observed.years).get_indexer(predicted.years)
-    if (rows < 0).any():
-        raise ValueError(f"The observed panel lacks the year {predicted.years[rows < 0][0]}.")
-    observed = conform(observed.take_years(rows), predicted.layout)
+    require_same_period(observed, predicted, "The observed panel", "the forecast")
+    if not np.array_equal(observed.years, predicted.years):
+        rows = pd.Index(observed.years).get_indexer(predicted.years)
+        if (rows < 0).any():
+            raise ValueError(f"The observed panel lacks the year {predicted.years[rows < 0][0]}.")
+        observed = observed.take_years(rows)
+    report_years(observed, "The score")
+    observed = conform(observed, predicted.layout)
+    if np.array_equal(observed.ages, predicted.ages) and ends_differ(observed, predicted):
+        cause = (
+            f"The last age group, from {observed.ages[-1]}, does not end at the same age in the "
+            "observed panel as in the forecast"
+        )
+        if len(observed.ages) == 1:
+            raise ValueError(f"{cause}, so they have nothing to compare.")
+        warnings.warn(f"{cause}, so it is left out of the score.", DataWarning, stacklevel=2)
+        observed = observed.take_ages(0, len(observed.ages) - 1)
     if len(observed.ages) < len(predicted.ages):
         predicted = predicted.take_ages(0, len(observed.ages))
     return observed, predicted
+
+
+def ends_differ(first: Cube, second: Cube) -> bool:
+    """Whether two last groups from the same age are known, or clearly seen, to end differently."""
+    stated, other = (first, second) if first.layout.end_is_stated else (second, first)
+    if other.layout.end_is_stated:
+        return bool(stated.layout.widths[-1] != other.layout.widths[-1])
+    if stated.layout.is_open and stated.layout.end_is_stated:
+        return not other.layout.is_open
+    if stated.layout.is_open:  # neither says
+        stated, other = other, stated
+    return not stated.layout.is_open and other.layout.is_open and jumps(other.rates, other.ages)
+
+
+def require_same_period(first: Cube, second: Cube, name: str, other_name: str) -> None:
+    """Refuse rows that stand for different numbers of years; warn if only their spacing says so."""
+    cubes = first, second
+    if first.period == second.period or any(
+        not cube.layout.period and len(cube.years) < 2 for cube in cubes
+    ):
+        return
+    cause = (
+        f"{name} has periods of {first.period} year(s), and {other_name} of {second.period}, so "
+        "their rates are not of the same years. If they are, say so in both with attrs['period']."
+    )
+    if first.layout.period and second.layout.period:
+        raise ValueError(cause)
+    warnings.warn(cause, DataWarning, stacklevel=3)
 
 
 def conform(observed: Cube, layout: Layout) -> Cube:
@@ -26,51 +72,92 @@ def conform(observed: Cube, layout: Layout) -> Cube:
     Groups of `layout` that split or lie beyond the oldest observed group have nothing to be
     compared with, so the result stops short of them.
     """
-    observed = _match_populations(observed, layout)
-    have = np.append(observed.ages, observed.layout.age_limit or np.inf)
-    want = np.append(layout.ages, layout.age_limit or np.inf)
-    if np.array_equal(have[:-1], want[:-1]):
+    observed = match_populations(observed, layout)
+    if np.array_equal(observed.ages, layout.ages):
         return observed
+    have = np.append(observed.ages, observed.layout.end or np.inf)
+    # A last group of which nothing is said is a merged one, unless its rates show a cut.
+    want = np.append(layout.ages, layout.end or np.inf)
     shared = np.isin(want, have)
     unknown = want[~shared & (want < have[-2])]
     if len(unknown) or not shared[:2].all():
-        raise ValueError(
+        raise InputError(
             f"The forecast has an age group bounded by {want[~shared][0]:g}, which the observed "
-            "panel's groups cannot be merged into. Group both alike with AgeGrouper."
+            "panel's groups cannot be merged into. Group both alike with ",
+            Remedy(None, owner="AgeGrouper"),
+            ".",
+        )
+    if layout.skips_ages:
+        warnings.warn(
+            "The forecast lacks some ages between its first and its last, and is compared with "
+            "the merged ages of the observed panel. If those ages were dropped, not merged, take "
+            "the same columns of the observed panel.",
+            DataWarning,
+            stacklevel=2,
         )
     bounds = want[np.logical_and.accumulate(shared)]
     start, stop = np.searchsorted(have, bounds[[0, -1]])
     return observed.take_ages(start, stop).merge_ages(bounds[:-1].astype(np.int64))
 
 
-def _match_populations(observed: Cube, layout: Layout) -> Cube:
-    have, want = observed.layout.populations, layout.populations
-    if have is want:
+def match_populations(observed: Cube, layout: Layout) -> Cube:
+    """`observed` with the populations of `layout`, in its order and spelling."""
+    if observed.layout.populations is layout.populations:
         return observed
-    if have is None or want is None or set(have.names) != set(want.names):
-        if observed.layout.n_populations == layout.n_populations == 1:
-            return observed
+    position = observed.layout.positions_of(layout)
+    if (position < 0).all() and len(observed.layout.levels) != len(layout.levels):
         raise ValueError(
             f"The observed panel has the population levels {observed.layout.levels}, and the "
             f"forecast has {layout.levels}. They must be the same."
         )
-    position = have.reorder_levels(want.names).get_indexer(want)
     if (position < 0).any():
-        raise ValueError(f"The observed panel lacks {layout.describe(int(position.argmin()))}.")
+        raise ValueError(
+            f"The observed panel lacks {layout.describe(int(position.argmin()))}. Its population "
+            f"levels are {observed.layout.levels}."
+        )
     taken = observed.take_populations(position)
-    relabelled = layout.with_ages(observed.ages, observed.layout.age_limit)
-    return Cube(relabelled, taken.years, taken.rates, taken.deaths, taken.exposure)
+    return replace(taken, layout=replace(taken.layout, populations=layout.populations, order=None))
 
 
-def remember_source(transformed: pd.DataFrame, source: pd.DataFrame) -> None:
-    """Note on this very object (no copy or slice inherits it) what it was made from.
+def as_observed(data: Cube) -> Cube:
+    """The years and populations of `data` before any step filled or smoothed them.
 
-    `Pipeline.score` transforms the test years before the model sees them. Without the source, a
-    model would be scored against smoothed or imputed rates, and a search would favour smoothing.
+    `Pipeline.score` transforms the test years before the model sees them. Scored on the result, a
+    search would favour smoothing.
     """
-    object.__setattr__(transformed, "_observed_source", as_observed(source))
+    if data.source is None or (before := data.source.before) is None:
+        return data
+    rows = pd.Index(before.years).get_indexer(data.years)
+    return match_populations(before.take_years(rows), data.layout)
 
 
-def as_observed(panel: Any) -> Any:
-    """The panel before any transformer changed it."""
-    return getattr(panel, "__dict__", {}).get("_observed_source", panel)
+def observed_rates(data: Cube) -> FloatArray:
+    """The rates of `as_observed` in the age groups of `data`; NaN in those that it lacks."""
+    before = as_observed(data)
+    if np.array_equal(before.ages, data.ages):
+        return before.rates
+    rates = np.full(data.rates.shape, np.nan)
+    bounds = np.append(before.ages, before.layout.end or np.inf)
+    if np.isin(np.append(data.ages, data.layout.end or np.inf)[:2], bounds).all():
+        known = conform(before, replace(data.layout, skips_ages=False)).rates
+        rates[..., : known.shape[-1]] = known
+    return rates
+
+
+def for_scoring(data: Cube, *, expected: bool = False) -> Cube:
+    """`as_observed`, with a warning if that is not what it gives, or not what is `expected`."""
+    if data.source is not None and data.source.before is None:
+        warnings.warn(
+            f"The panel was filled or smoothed by {data.source}, and changed again since, so what "
+            "was observed is lost and the score flatters the forecast. Score the observed panel.",
+            DataWarning,
+            stacklevel=3,
+        )
+    elif data.source is not None and not expected:
+        warnings.warn(
+            f"The panel was filled or smoothed by {data.source}, so it is scored as it was "
+            "observed, before that. To score it as it is, delete its attrs['altered_by'].",
+            DataWarning,
+            stacklevel=3,
+        )
+    return as_observed(data)

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
-from mortality_sklearn.numerics.life_tables.age_groups import merge_counts, merge_rates
+from mortality_sklearn.numerics.life_tables.age_groups import merge_deaths_and_exposure, merge_rates
 from mortality_sklearn.numerics.observations.gaps import complete_rates
 from mortality_sklearn.numerics.observations.noise import implied_exposure, latest_exposure
-from mortality_sklearn.panel._layout import AGE_LIMIT, MEASURES, Layout, read_columns, whole_numbers
+from mortality_sklearn.panel._attrs import ALTERED_BY, UNOBSERVED_FROM, Source
+from mortality_sklearn.panel._columns import read_columns, read_years
+from mortality_sklearn.panel._layout import MEASURES, Layout
+from mortality_sklearn.panel._meaning import resolve
 
 # Exposures are published to two decimals, so one printed as 0.00 can go with a sliver of a death.
 _STRAY_DEATHS = 0.1
@@ -19,7 +22,7 @@ _STRAY_DEATHS = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Cube:
-    """The numbers of a panel. Treat the arrays as read-only.
+    """The numbers of a panel, and what they mean. Treat the arrays as read-only.
 
     Attributes
     ----------
@@ -30,6 +33,10 @@ class Cube:
         NaN where a cell is missing or has no exposure.
     deaths, exposure : ndarray of the same shape, or None
         `None` for a rate panel.
+    source : str or None
+        The steps that filled or smoothed cells, if any did. See `evidence`.
+    unobserved_from : int or None
+        The first year that is partial or projected.
     """
 
     layout: Layout
@@ -37,6 +44,8 @@ class Cube:
     rates: FloatArray
     deaths: FloatArray | None = None
     exposure: FloatArray | None = None
+    source: Source | None = None
+    unobserved_from: int | None = None
 
     @classmethod
     def from_counts(
@@ -53,7 +62,7 @@ class Cube:
         if panel.empty:
             raise ValueError(f"The panel is empty: {len(panel)} years, {panel.shape[1]} columns.")
         years = read_years(panel)
-        layout, column = read_columns(panel.columns, panel.attrs.get(AGE_LIMIT))
+        layout, column = read_columns(panel.columns)
         try:
             table = panel.to_numpy(dtype=np.float64, na_value=np.nan)
         except (TypeError, ValueError) as error:
@@ -64,7 +73,7 @@ class Cube:
         else:
             cube = cls.from_counts(layout, years, values[0], values[1])
         cube._check_values()
-        return cube
+        return resolve(cube, panel.attrs)
 
     @property
     def ages(self) -> IntArray:
@@ -73,8 +82,42 @@ class Cube:
 
     @property
     def step(self) -> int:
-        """Years from the first row to the second."""
-        return int(self.years[1] - self.years[0]) if len(self.years) > 1 else 1
+        """Years from one row to the next."""
+        if len(self.years) < 2:
+            return self.layout.period or 1
+        return int(np.diff(np.sort(self.years)).min())
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the years, once sorted, are evenly spaced."""
+        return int(np.ptp(self.years)) == self.step * (len(self.years) - 1)
+
+    @property
+    def period(self) -> int:
+        """The years that a row stands for. It is more than `step` where periods overlap."""
+        return self.layout.period or (self.step if self.is_regular else 1)
+
+    @property
+    def span(self) -> int:
+        """The years that a row is used for: its period, or those until the next row if more."""
+        return max(self.period, self.step if self.is_regular else 1)
+
+    @property
+    def replaced_years(self) -> BoolArray:
+        """The rows that a step replaced as a whole while it left others, as `ShockRemover` does."""
+        seen = self.evidence > 0
+        replaced = seen.any(axis=(0, 2)) & ~(seen & (self.evidence == self.rates)).any(axis=(0, 2))
+        return replaced & ~replaced.all()
+
+    @cached_property
+    def evidence(self) -> FloatArray:
+        """The rates as they were observed, before any step filled or smoothed them; else NaN.
+
+        Variances, scores and scales come from these, and never from `complete_rates`.
+        """
+        from mortality_sklearn.panel._alignment import observed_rates
+
+        return self.rates if self.source is None else observed_rates(self)
 
     @cached_property
     def complete_rates(self) -> FloatArray:
@@ -98,8 +141,8 @@ class Cube:
 
     @cached_property
     def _implied_counts(self) -> "Cube":
-        exposure = np.broadcast_to(implied_exposure(self.rates, self.ages), self.rates.shape)
-        return Cube(self.layout, self.years, self.rates, self.rates * exposure, exposure)
+        exposure = np.broadcast_to(implied_exposure(self.evidence, self.ages), self.rates.shape)
+        return replace(self, deaths=self.rates * exposure, exposure=exposure)
 
     def counts(self) -> tuple[FloatArray, FloatArray]:
         """Deaths and exposure, both 0 in cells that have no rate."""
@@ -111,11 +154,23 @@ class Cube:
     def to_panel(self) -> pd.DataFrame:
         """A count panel if there are counts, else a rate panel."""
         if self.deaths is None or self.exposure is None:
-            return self.layout.panel(self.rates, self.years)
-        measures = pd.Index(MEASURES, name="measure")
-        return self.layout.stacked_panel(
-            np.stack([self.deaths, self.exposure]), self.years, measures
-        )
+            panel = self.layout.panel(self.rates, self.years)
+        else:
+            counts, measures = (
+                np.stack([self.deaths, self.exposure]),
+                pd.Index(MEASURES, name="measure"),
+            )
+            panel = self.layout.stacked_panel(counts, self.years, measures)
+        facts = {ALTERED_BY: self.source, UNOBSERVED_FROM: self.unobserved_from}
+        panel.attrs.update({key: value for key, value in facts.items() if value is not None})
+        return panel
+
+    def altered(self, step: str, result: "Cube") -> "Cube":
+        """`result`, which `step` made from this cube, with the record of what was observed."""
+        result = replace(result, source=None, unobserved_from=self._unobserved_in(result.years))
+        steps = ", ".join(filter(None, [self.source, step]))
+        before = self if self.source is None else self.source.before
+        return replace(result, source=Source.of(steps, before, result))
 
     def with_rates(self, rates: FloatArray) -> "Cube":
         """Other rates on the same exposures. Deaths change only where the rate does."""
@@ -123,11 +178,13 @@ class Cube:
             return replace(self, rates=rates)
         same = (rates == self.rates) | (np.isnan(rates) & np.isnan(self.rates))
         deaths = np.where(same, self.deaths, rates * self.exposure)
-        return Cube.from_counts(self.layout, self.years, deaths, self.exposure)
+        return replace(self, rates=ratio(deaths, self.exposure), deaths=deaths)
 
     def without_years(self, rows: BoolArray) -> "Cube":
         """The same years, with the marked ones unknown."""
-        return self.with_rates(np.where(rows[:, None], np.nan, self.rates)) if rows.any() else self
+        if not rows.any():
+            return self
+        return self.with_rates(np.where(rows[:, None], np.nan, self.rates))
 
     def latest(self, n_years: int) -> "Cube":
         """The rows of the last `n_years` calendar years."""
@@ -143,8 +200,10 @@ class Cube:
 
     def take_ages(self, start: int, stop: int) -> "Cube":
         """The age groups at positions `start` up to `stop`."""
-        limit = int(self.ages[stop]) if stop < len(self.ages) else self.layout.age_limit
-        layout = self.layout.with_ages(self.ages[start:stop], limit)
+        if stop < len(self.ages):
+            layout = self.layout.with_ages(self.ages[start:stop], int(self.ages[stop]))
+        else:
+            layout = self.layout.regrouped(self.ages[start:])
         return self._take(layout, self.years, np.s_[..., start:stop])
 
     def merge_ages(self, ages: IntArray) -> "Cube":
@@ -152,11 +211,16 @@ class Cube:
         if len(ages) == len(self.ages):
             return self
         starts = np.searchsorted(self.ages, ages)
-        layout = self.layout.with_ages(ages, self.layout.age_limit)
+        layout, widths = self.layout.regrouped(ages), self.layout.widths
         if self.deaths is None or self.exposure is None:
-            return Cube(layout, self.years, merge_rates(self.rates, self.layout.widths, starts))
-        deaths, exposure = merge_counts(self.deaths, starts), merge_counts(self.exposure, starts)
-        return Cube.from_counts(layout, self.years, deaths, exposure)
+            return replace(
+                self, layout=layout, rates=merge_rates(self.rates, self.ages, widths, starts)
+            )
+        deaths, exposure = merge_deaths_and_exposure(
+            self.deaths, self.exposure, self.ages, widths, starts
+        )
+        rates = ratio(deaths, exposure)
+        return replace(self, layout=layout, rates=rates, deaths=deaths, exposure=exposure)
 
     def locate(self, cells: BoolArray) -> str:
         """Where the first marked cell is, for a message."""
@@ -165,8 +229,13 @@ class Cube:
         return f"{name}year {self.years[year]}, age {self.ages[age]}"
 
     def _take(self, layout: Layout, years: IntArray, key: Any) -> "Cube":
-        counts = (None if part is None else part[key] for part in (self.deaths, self.exposure))
-        return Cube(layout, years, self.rates[key], *counts)
+        deaths, exposure = (None if n is None else n[key] for n in (self.deaths, self.exposure))
+        first = self._unobserved_in(years)
+        return Cube(layout, years, self.rates[key], deaths, exposure, self.source, first)
+
+    def _unobserved_in(self, years: IntArray) -> int | None:
+        first = self.unobserved_from
+        return first if first is not None and (years >= first).any() else None
 
     def _check_values(self) -> None:
         if self.deaths is None or self.exposure is None:
@@ -190,17 +259,6 @@ class Cube:
                 f"{fault} values in data: {name} is {value:g} for {self.locate(bad)}. "
                 f"{kind} cannot be {fault.lower()}; mark an unknown cell as NaN."
             )
-
-
-def read_years(panel: pd.DataFrame) -> IntArray:
-    """The years of a panel's rows, each of which may appear only once."""
-    if panel.index.name == "age" or "year" in panel.columns.names:
-        raise ValueError("A panel has years in its rows and ages in its columns. Transpose it.")
-    years = whole_numbers(panel.index, "Years (the row labels)")
-    if not panel.index.is_unique:
-        repeated = panel.index[panel.index.duplicated()][0]
-        raise ValueError(f"The year {repeated} is repeated. A panel has one row for each year.")
-    return years
 
 
 def _frame_from_array(values: Any) -> pd.DataFrame:

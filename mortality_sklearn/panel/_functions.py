@@ -2,16 +2,22 @@
 
 import warnings
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortality_sklearn.checks import suggest
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.numerics.arrays import BoolArray, IntArray
+from mortality_sklearn.panel._alignment import as_observed, ends_differ, require_same_period
+from mortality_sklearn.panel._attrs import ALTERED_BY, CLOSED, UNOBSERVED_FROM, Source
+from mortality_sklearn.panel._columns import measure_level
 from mortality_sklearn.panel._cube import Cube
-from mortality_sklearn.panel._layout import AGE_LIMIT
+from mortality_sklearn.panel._layout import Layout
+from mortality_sklearn.panel._sexes import sex_of
+from mortality_sklearn.panel._years import require_even_years
 
 
 def check_panel(panel: pd.DataFrame) -> None:
@@ -19,23 +25,9 @@ def check_panel(panel: pd.DataFrame) -> None:
     require_even_years(Cube.from_panel(panel).years)
 
 
-def require_even_years(years: IntArray) -> None:
-    """Refuse years that are out of order or have gaps, as a shuffled or k-fold split leaves."""
-    steps = np.diff(years)
-    if len(steps) == 0 or (steps[0] > 0 and (steps == steps[0]).all()):
-        return
-    at = np.argmin(steps) if steps.min() < 0 else np.argmax(steps)
-    raise ValueError(
-        f"Years must be ascending and evenly spaced, but {years[at]} is followed by "
-        f"{years[at + 1]}. Sort the rows, and give a missing year a row of NaN. In "
-        "cross-validation, a shuffled or k-fold split such as cv=5 trains on the future: use "
-        "TimeSeriesSplit or RollingOriginSplit."
-    )
-
-
 def has_counts(panel: pd.DataFrame) -> bool:
     """Whether `panel` holds deaths and exposures, not rates."""
-    return "measure" in panel.columns.names
+    return measure_level(panel.columns) is not None
 
 
 def rates(panel: pd.DataFrame) -> pd.DataFrame:
@@ -50,8 +42,7 @@ def rates(panel: pd.DataFrame) -> pd.DataFrame:
     year
     2020  0.012
     """
-    cube = Cube.from_panel(panel)
-    return cube.layout.panel(cube.rates, cube.years)
+    return replace(Cube.from_panel(panel), deaths=None, exposure=None).to_panel()
 
 
 def select(
@@ -67,7 +58,8 @@ def select(
         marks the result as not open-ended, so that life tables refuse it; `AgeGrouper` merges
         them instead.
     **levels
-        A label, which drops its level, or a list of labels, which keeps it.
+        A label, which drops its level, or a list of labels, which keeps it. `sex` finds the level
+        of the sexes, and its labels, however they are spelled.
 
     Examples
     --------
@@ -76,9 +68,11 @@ def select(
     (10, 5)
     """
     columns = panel.columns
-    keep = np.ones(len(columns), dtype=bool)
-    for level, wanted in levels.items():
+    keep, single = np.ones(len(columns), dtype=bool), []
+    for keyword, asked in levels.items():
+        level, wanted = _as_spelled(panel, keyword, asked)
         keep &= _has_label(columns, level, wanted, keep)
+        single += [] if pd.api.types.is_list_like(wanted) else [level]
     limit = None
     if ages is not None:
         all_ages = columns.get_level_values(-1).to_numpy()
@@ -87,21 +81,52 @@ def select(
         limit = int(older.min()) if len(older) else None
         skipped = all_ages[~chosen & (all_ages > all_ages[chosen].min())]
         if len(skipped) > len(older):
-            raise ValueError(
+            raise InputError(
                 f"ages skips age {skipped.min()}, so the group below it would seem wider than it "
-                "is. Select a range of ages, or merge ages with AgeGrouper."
+                "is. Select a range of ages, or merge ages with ",
+                Remedy("breaks", owner="AgeGrouper"),
+                ".",
             )
         keep &= chosen
     rows = slice(None) if years is None else _within(panel.index.to_numpy(), years, "years")
     part = panel.loc[rows, keep].copy()
     if isinstance(columns, pd.MultiIndex):
-        single = [
-            level for level, wanted in levels.items() if not pd.api.types.is_list_like(wanted)
-        ]
         part.columns = part.columns.remove_unused_levels().droplevel(single)
     if limit is not None:
-        part.attrs[AGE_LIMIT] = limit
+        cut = Layout(None, np.unique(all_ages[chosen]).astype(np.int64), None, limit)
+        part.attrs = {key: fact for key, fact in part.attrs.items() if key != CLOSED} | cut.attrs
+    if single and ALTERED_BY in part.attrs:
+        part.attrs[ALTERED_BY] = _selected_source(Cube.from_panel(panel), part, levels)
     return part
+
+
+def _as_spelled(panel: pd.DataFrame, level: str, wanted: Any) -> tuple[str, Any]:
+    """The panel's own names for a level and its labels, which may differ if they are the sexes."""
+    names = panel.columns.names
+    name = (
+        Cube.from_panel(panel.iloc[:1]).layout.sex_level
+        if level == "sex" and level not in names
+        else level
+    )
+    if level != "sex" or name is None:
+        return level, wanted
+    labels = panel.columns.unique(name)
+
+    def spelled(label: Any) -> list[Any]:
+        same = [own for own in labels if sex_of(own) == sex_of(label) and sex_of(own)]
+        return same or [label]
+
+    if pd.api.types.is_list_like(wanted):
+        return name, [own for label in wanted for own in spelled(label)]
+    return name, wanted if wanted in labels else spelled(wanted)[0]
+
+
+def _selected_source(whole: Cube, part: pd.DataFrame, levels: dict[str, Any]) -> Source | None:
+    """The record of what was observed, under the labels of `part`, which has lost a level."""
+    if whole.source is None or whole.source.before is None:
+        return whole.source
+    before = Cube.from_panel(select(as_observed(whole).to_panel(), **levels))
+    return Source.of(whole.source, before, Cube.from_panel(part))
 
 
 def _has_label(columns: pd.Index, level: str, wanted: Any, among: BoolArray) -> BoolArray:
@@ -161,36 +186,66 @@ def combine(panels: Mapping[Hashable, pd.DataFrame], name: str = "population") -
     """
     if not isinstance(panels, Mapping) or not panels:
         raise ValueError("combine needs a dict of at least one panel, such as {'USA': usa}.")
-    parts = {label: _without_level(panel, name, label) for label, panel in panels.items()}
-    shapes = {
-        label: {
-            "column levels": list(part.columns.names),
-            "age groups": np.unique(part.columns.get_level_values(-1)).tolist(),
-            "ends of the last age group": part.attrs.get(AGE_LIMIT, "open"),
-        }
-        for label, part in parts.items()
+    parts = {
+        label: Cube.from_panel(_without_level(panel, name, label))
+        for label, panel in panels.items()
     }
-    first, expected = next(iter(shapes.items()))
-    for label, shape in shapes.items():
-        for aspect, found in shape.items():
-            if found != expected[aspect]:
-                raise ValueError(
-                    f"{first!r} and {label!r} have different {aspect}: {expected[aspect]} and "
-                    f"{found}. Make them alike with rates, select or AgeGrouper."
-                )
-    steps = {
-        label: int(np.diff(np.sort(p.index)).min()) for label, p in parts.items() if len(p) > 1
-    }
-    if len(set(steps.values())) > 1:
-        raise ValueError(f"The panels' periods differ in length, in years: {steps}.")
-    joined = pd.concat(parts, axis=1, join="inner", names=[name]).sort_index()
-    if joined.empty:
-        spans = ", ".join(f"{k}: {p.index.min()}-{p.index.max()}" for k, p in parts.items())
+    joined = _join(parts, name)
+    if steps := dict.fromkeys(part.source for part in parts.values() if part.source):
+        before = {label: as_observed(part) for label, part in parts.items()}
+        is_known = all(part.source is None for part in before.values()) and (
+            len({(*part.ages, part.layout.end, part.deaths is None) for part in before.values()})
+            == 1
+        )
+        source = Source.of(", ".join(steps), _join(before, name) if is_known else None, joined)
+        joined = replace(joined, source=source)
+    return joined.to_panel()
+
+
+def _join(parts: Mapping[Hashable, Cube], name: str) -> Cube:
+    first, model = next(iter(parts.items()))
+    for label, part in parts.items():
+        _require_alike(model, part, first, label)
+    frames = {label: part.to_panel() for label, part in parts.items()}
+    for frame in frames.values():
+        frame.columns = frame.columns.set_names(frames[first].columns.names)
+    table = pd.concat(frames, axis=1, join="inner", names=[name]).sort_index()
+    if table.empty:
+        spans = ", ".join(f"{k}: {p.years.min()}-{p.years.max()}" for k, p in parts.items())
         raise ValueError(f"The panels share no year ({spans}).")
-    if has_counts(joined):
-        joined = joined.swaplevel(0, 1, axis=1)
-    joined.attrs = dict(parts[first].attrs) if AGE_LIMIT in parts[first].attrs else {}
-    return Cube.from_panel(joined).to_panel()
+    if model.deaths is not None:
+        table = table.swaplevel(0, 1, axis=1)
+    # What one panel states holds for those that are silent, as they were found to be alike.
+    table.attrs = {}
+    for part in sorted(parts.values(), key=lambda part: part.layout.end_is_stated):
+        table.attrs |= part.layout.attrs
+    if late := [part.unobserved_from for part in parts.values() if part.unobserved_from]:
+        table.attrs[UNOBSERVED_FROM] = min(late)
+    return Cube.from_panel(table)
+
+
+def _require_alike(first: Cube, second: Cube, name: Hashable, other_name: Hashable) -> None:
+    def aspects(cube: Cube) -> dict[str, Any]:
+        layout, counts = cube.layout, ["measure"] * (cube.deaths is not None)
+        levels = ["sex" if level == layout.sex_level else level for level in layout.levels]
+        return {"column levels": [*counts, *levels, "age"], "age groups": cube.ages.tolist()}
+
+    ours, theirs = aspects(first), aspects(second)
+    differences = [(key, ours[key], theirs[key]) for key in ours if ours[key] != theirs[key]]
+    if not differences and (
+        ends_differ(first, second) or first.layout.closed != second.layout.closed
+    ):
+        ends = ["closed" if c.layout.closed else c.layout.end or "open" for c in (first, second)]
+        differences.append(("ends of the last age group", ends[0], ends[1]))
+    for aspect, one, other in differences:
+        raise ValueError(
+            f"{name!r} and {other_name!r} have different {aspect}: {one} and {other}. Make them "
+            "alike with rates, select or AgeGrouper."
+        )
+    if min(len(first.years), len(second.years)) > 1 and first.step != second.step:
+        steps = {name: first.step, other_name: second.step}
+        raise ValueError(f"The panels' periods differ in length, in years: {steps}.")
+    require_same_period(first, second, repr(name), repr(other_name))
 
 
 def _without_level(panel: pd.DataFrame, name: str, label: Hashable) -> pd.DataFrame:

@@ -1,6 +1,5 @@
-"""The labels of a panel, and how its columns map to a (population, age) grid."""
+"""The labels of a panel, and what they mean."""
 
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,11 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn import checks
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.panel._attrs import AGE_LIMIT, AGES, CLOSED, PERIOD, write_ages
+from mortality_sklearn.panel._sexes import SEX_HEADINGS, SEXES, are_sexes, sex_of, words
 
 MEASURES = ("deaths", "exposure")
-AGE_LIMIT = "age_limit"
-"""Key in `DataFrame.attrs`: the last group ends before this age, so it is not open-ended."""
+SEX = checks.choice(*SEXES) | checks.NONE
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +32,27 @@ class Layout:
         For each column of the rate panel, its cell in the flattened grid; `None` if in sequence.
     age_limit : int or None
         Where the last group ends, if it is known not to be open-ended.
+    end_is_stated : bool
+        False if nothing says whether the last group is open.
+    likely_limit : int or None
+        Where the last group seems to end, if only its rates say so.
+    closed : bool
+        True for a table that ends with `q = 1`: nobody outlives its last age.
+    skips_ages : bool
+        True if ages between the first and the last were taken out.
+    period : int or None
+        The years that a row stands for, if that was recorded. See `Cube.period`.
     """
 
     populations: pd.MultiIndex | None
     ages: IntArray
     order: IntArray | None = None
     age_limit: int | None = None
+    end_is_stated: bool = True
+    likely_limit: int | None = None
+    closed: bool = False
+    skips_ages: bool = False
+    period: int | None = None
 
     @property
     def n_populations(self) -> int:
@@ -47,10 +64,19 @@ class Layout:
         """Names of the population levels."""
         return [] if self.populations is None else list(self.populations.names)
 
+    @cached_property
+    def sex_level(self) -> str | None:
+        """The level that holds the sexes, by its name or else by its labels."""
+        if self.populations is None:
+            return None
+        named = [name for name in self.levels if words(str(name)) in SEX_HEADINGS]
+        labelled = (name for name in self.levels if are_sexes(self.populations.unique(name)))
+        return named[0] if named else next(labelled, None)
+
     @property
     def place_levels(self) -> list[str]:
-        """The population levels other than `sex`."""
-        return [name for name in self.levels if name != "sex"]
+        """The population levels other than that of the sexes."""
+        return [name for name in self.levels if name != self.sex_level]
 
     @property
     def places(self) -> IntArray:
@@ -60,12 +86,49 @@ class Layout:
     @property
     def sexes(self) -> IntArray:
         """A code from 0 for each population's sex; all 0 without that level."""
-        return self.groups(["sex"] if "sex" in self.levels else [])
+        if self.populations is None or self.sex_level is None:
+            return self.groups([])
+        level = self.levels.index(self.sex_level)
+        # Two spellings of one sex, as panels from two sources may have, get one code.
+        codes = _as_sexes(self.populations.levels[level]).factorize()[0]
+        return np.unique(codes[self.populations.codes[level]], return_inverse=True)[1]
+
+    @property
+    def couples(self) -> tuple[IntArray, IntArray]:
+        """The female and the male population of each place that has both."""
+        sexes, places = np.array(self.sex_names()), self.places
+        women, men = np.flatnonzero(sexes == "female"), np.flatnonzero(sexes == "male")
+        _, first, second = np.intersect1d(places[women], places[men], return_indices=True)
+        return women[first], men[second]
+
+    @property
+    def end(self) -> int | None:
+        """Where the last group ends, as far as anything tells; `None` if nobody is older."""
+        return self.likely_limit or self.age_limit
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the last group holds people of all older ages."""
+        return self.end is None and not self.closed
 
     @property
     def widths(self) -> FloatArray:
         """Years in each age group; infinite for an open one."""
-        return np.diff(self.ages, append=float(self.age_limit or np.inf))
+        end = self.ages[-1] + 1 if self.closed else self.end or np.inf
+        return np.diff(self.ages, append=float(end))
+
+    @cached_property
+    def attrs(self) -> dict[str, Any]:
+        """What a panel with these labels records. A guess is not written down as a fact."""
+        facts: dict[str, Any] = {
+            AGE_LIMIT: self.age_limit,
+            CLOSED: self.closed,
+            PERIOD: self.period,
+        }
+        if not (self.age_limit and self.likely_limit):
+            ages = np.arange(self.ages[0], self.ages[-1] + 1) if self.skips_ages else self.ages
+            facts[AGES] = write_ages(ages, self.is_open and self.end_is_stated)
+        return {key: value for key, value in facts.items() if value}
 
     @cached_property
     def columns(self) -> pd.Index:
@@ -96,6 +159,46 @@ class Layout:
             return None
         return list(self.populations.get_level_values(level))
 
+    def sex_names(self, sex: str | None = None) -> list[str]:
+        """Each population's sex: from its label, else `sex`, else "total"."""
+        SEX.check("sex", sex)
+        labels = self.labels(self.sex_level or "") or [None] * self.n_populations
+        meaning = {label: sex_of(label) for label in dict.fromkeys(labels)}
+        other = [label for label, found in meaning.items() if sex and found not in (sex, None)]
+        if other:
+            raise InputError(
+                Remedy("sex", sex),
+                f" was given, but the panel's own sex level holds {other[0]!r}. Leave it out, or "
+                "keep one sex with ",
+                Remedy("sex", owner="select"),
+                ".",
+            )
+        return [meaning[label] or sex or "total" for label in labels]
+
+    def positions_of(self, other: "Layout") -> IntArray:
+        """Where each population of `other` is among these, or -1.
+
+        The order of the levels, and how the sexes and their level are spelled, do not matter.
+        """
+        if self.populations is other.populations:
+            return np.arange(self.n_populations)
+        mine, theirs = self._keys(), other._keys()
+        agree = self.n_populations == other.n_populations == 1
+        if mine is not None and theirs is not None:
+            if set(mine.names) == set(theirs.names):
+                return mine.reorder_levels(theirs.names).get_indexer(theirs)
+            shared = set(mine.names) & set(theirs.names)
+            agree = agree and all(mine.unique(n).equals(theirs.unique(n)) for n in shared)
+        return np.full(other.n_populations, 0 if agree else -1)
+
+    def _keys(self) -> pd.MultiIndex | None:
+        if self.populations is None or self.sex_level is None:
+            return self.populations
+        level = self.levels.index(self.sex_level)
+        meanings = _as_sexes(self.populations.levels[level])
+        keys = self.populations.set_names("sex", level=level)
+        return keys.set_levels(meanings, level=level) if meanings.is_unique else keys
+
     def groups(self, levels: list[str]) -> IntArray:
         """A code from 0 for each population, equal where the labels in `levels` are."""
         if self.populations is None or not levels:
@@ -122,8 +225,14 @@ class Layout:
         return replace(self, populations=self.populations[populations], order=None)
 
     def with_ages(self, ages: IntArray, age_limit: int | None) -> "Layout":
-        """The same populations with other age groups."""
-        return Layout(self.populations, np.asarray(ages, dtype=np.int64), None, age_limit)
+        """The same populations with other age groups, which are open or end at `age_limit`."""
+        ages = np.asarray(ages, dtype=np.int64)
+        return Layout(self.populations, ages, None, age_limit, period=self.period)
+
+    def regrouped(self, ages: IntArray) -> "Layout":
+        """The same populations with other age groups, which end where these do."""
+        closed = self.closed and bool(ages[-1] == self.ages[-1])
+        return replace(self, ages=np.asarray(ages, dtype=np.int64), order=None, closed=closed)
 
     def panel(self, values: FloatArray, years: IntArray) -> pd.DataFrame:
         """Label (population, year, age) as a rate panel."""
@@ -158,8 +267,7 @@ class Layout:
                 table[level] = self.populations.get_level_values(level)[population.ravel()]
         table["age"] = self.ages[age.ravel()]
         frame = pd.DataFrame(table | {name: cells.ravel() for name, cells in values.items()})
-        if self.age_limit is not None:
-            frame.attrs[AGE_LIMIT] = self.age_limit
+        frame.attrs = self.attrs
         return frame
 
     def by_age(self, values: FloatArray) -> pd.Series | pd.DataFrame:
@@ -188,116 +296,9 @@ class Layout:
 
     def _frame(self, flat: FloatArray, years: IntArray, columns: pd.Index) -> pd.DataFrame:
         frame = pd.DataFrame(flat, pd.Index(years, name="year", copy=True), columns, copy=False)
-        if self.age_limit is not None:
-            frame.attrs[AGE_LIMIT] = self.age_limit
+        frame.attrs = self.attrs
         return frame
 
 
-_RECENT: deque[tuple[pd.Index, tuple, tuple[Layout, IntArray]]] = deque(maxlen=4)
-_LARGEST_KEPT = 50_000
-
-
-def whole_numbers(labels: Any, what: str) -> IntArray:
-    """`labels` as integers; the error names the first label that is not one."""
-    values = np.asarray(labels)
-    if values.dtype.kind not in "iu":
-        for label in values.astype(object) if values.dtype.kind != "M" else values:
-            is_number = isinstance(label, int | float | np.number) and not isinstance(label, bool)
-            if not is_number or not float(label).is_integer():
-                raise ValueError(
-                    f"{what} must be integers, but got {label!r}. mortality_sklearn.io.read_panel "
-                    "turns a table with other labels into a panel."
-                )
-    return values.astype(np.int64)
-
-
-def read_columns(columns: pd.Index, age_limit: int | None) -> tuple[Layout, IntArray]:
-    """The layout of a panel, and each cell's column number: (measure, population, age).
-
-    A rate panel has one measure; a count panel has deaths, then exposure. A search slices the
-    same panel thousands of times, so the last few answers are kept.
-    """
-    key = (tuple(columns.names), age_limit)
-    for seen, seen_key, answer in tuple(_RECENT):
-        if seen.is_(columns) and seen_key == key:
-            return answer
-    answer = _parse_columns(columns, age_limit)
-    if len(columns) <= _LARGEST_KEPT:
-        _RECENT.appendleft((columns, key, answer))
-    return answer
-
-
-def _parse_columns(columns: pd.Index, age_limit: int | None) -> tuple[Layout, IntArray]:
-    index = columns if isinstance(columns, pd.MultiIndex) else pd.MultiIndex.from_arrays([columns])
-    names = list(index.names)
-    if names[-1] not in ("age", None) or "measure" in names[1:]:
-        raise ValueError(
-            f"The column levels of the panel are {names}. The last must be 'age', and "
-            "'measure', if there is one, the first. Years go in the rows."
-        )
-    codes = [level_codes.astype(np.int64) for level_codes in index.codes]
-    for name, level_codes in zip(names, codes, strict=True):
-        if level_codes.min() < 0:
-            raise ValueError(f"Column {level_codes.argmin()} of the panel has no {name} label.")
-    used, age = np.unique(codes[-1], return_inverse=True)
-    labels = whole_numbers(index.levels[-1].to_numpy()[used], "Ages (the last column level)")
-    ages, rank = np.unique(labels, return_inverse=True)
-    if ages[0] < 0:
-        raise ValueError(f"The panel has the age {ages[0]}. Ages cannot be negative.")
-    has_counts = names[0] == "measure"
-    measure = _measure_codes(index) if has_counts else np.zeros(len(index), dtype=np.int64)
-    populations, population = _populations(index, codes, range(has_counts, index.nlevels - 1))
-    layout = Layout(populations, ages, None, age_limit if (age_limit or 0) > ages[-1] else None)
-
-    shape = (1 + has_counts, layout.n_populations, len(ages))
-    cell = np.ravel_multi_index((measure, population, rank[age]), shape)
-    _require_full_grid(np.bincount(cell, minlength=np.prod(shape)).reshape(shape), layout)
-    order = cell[measure == 0]
-    if (np.diff(order) != 1).any():
-        layout = replace(layout, order=order)
-    return layout, np.argsort(cell).reshape(shape)
-
-
-def _measure_codes(index: pd.MultiIndex) -> IntArray:
-    labels, codes = index.levels[0].tolist(), index.codes[0]
-    found = {labels[code] for code in np.unique(codes)}
-    if found != set(MEASURES):
-        cause = "deaths without exposure" if found == {"deaths"} else sorted(map(str, found))
-        raise ValueError(
-            f"The level 'measure' must hold 'deaths' and 'exposure', but the panel has {cause}. "
-            "Read both together, or pass rates without that level."
-        )
-    return (codes == labels.index("exposure")).astype(np.int64)
-
-
-def _populations(
-    index: pd.MultiIndex, codes: list[IntArray], levels: range
-) -> tuple[pd.MultiIndex | None, IntArray]:
-    """The distinct populations, and the number of each column's."""
-    population = np.zeros(len(index), dtype=np.int64)
-    if not levels:
-        return None, population
-    for level in levels:
-        population = pd.factorize(population * len(index.levels[level]) + codes[level])[0]
-    first = np.unique(population, return_index=True)[1]
-    populations = pd.MultiIndex(
-        levels=[index.levels[level] for level in levels],
-        codes=[codes[level][first] for level in levels],
-        names=[index.names[level] or f"level_{level}" for level in levels],
-        verify_integrity=False,
-    )
-    return populations, population
-
-
-def _require_full_grid(n_columns: IntArray, layout: Layout) -> None:
-    if (n_columns == 1).all():
-        return
-    measure, population, age = np.argwhere(n_columns != 1)[0]
-    kind = MEASURES[measure] if len(n_columns) == 2 else "rate"
-    place = f"{kind} column for {layout.describe(population)}, age {layout.ages[age]}"
-    if n_columns[measure, population, age]:
-        raise ValueError(f"The panel has more than one {place}.")
-    raise ValueError(
-        f"The panel has no {place}. Every population needs the same age groups, and deaths need "
-        "their exposure. AgeGrouper brings panels to common groups."
-    )
+def _as_sexes(labels: pd.Index) -> pd.Index:
+    return pd.Index([sex_of(label) or label for label in labels])

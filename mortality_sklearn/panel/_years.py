@@ -1,21 +1,56 @@
 """Which years a request asks for, and where they lie from the training years."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortality_sklearn.checks import Rule
-from mortality_sklearn.exceptions import TooLargeError
+from mortality_sklearn.exceptions import DataWarning, Remedy, TooLargeError, UnobservedYearsWarning
 from mortality_sklearn.numerics.arrays import BoolArray, IntArray
-from mortality_sklearn.panel._cube import Cube, read_years
-from mortality_sklearn.panel._layout import whole_numbers
+from mortality_sklearn.panel._columns import read_years, whole_numbers
+from mortality_sklearn.panel._cube import Cube
 
 MAX_HORIZON = 1000
 """The most years that a forecast may reach past the training years."""
 
 
 _LONGEST_PAIR = 10
+
+
+def require_even_years(years: IntArray) -> None:
+    """Refuse years that are out of order or have gaps, as a shuffled or k-fold split leaves."""
+    steps = np.diff(years)
+    if len(steps) == 0 or (steps[0] > 0 and (steps == steps[0]).all()):
+        return
+    at = np.argmin(steps) if steps.min() < 0 else np.argmax(steps)
+    raise ValueError(
+        f"Years must be ascending and evenly spaced, but {years[at]} is followed by "
+        f"{years[at + 1]}. Sort the rows, and give a missing year a row of NaN. In "
+        "cross-validation, a shuffled or k-fold split such as cv=5 trains on the future: use "
+        "TimeSeriesSplit or RollingOriginSplit."
+    )
+
+
+def report_years(data: Cube, user: str) -> None:
+    """Warn `user`, a fit or a score, of years that were not observed, or that overlap."""
+    if (first := data.unobserved_from) is not None:
+        advice = DataWarning(
+            f"{user}: the years from {first} are partial or projected, and are used as if they "
+            "had been observed. Leave them out with ",
+            Remedy("years", (None, first - 1), "select"),
+            ".",
+        )
+        warnings.warn(UnobservedYearsWarning(advice, first), stacklevel=3)
+    if data.period > data.step:
+        warnings.warn(
+            f"{user}: each row stands for the {data.period} years that it starts, and shares some "
+            "with the next. So do the rows of a forecast. Rates look steadier than they are, "
+            "which makes intervals too narrow and the errors of a backtest too small.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def is_years(X: Any) -> bool:
@@ -32,10 +67,9 @@ YEARS = Rule("a year or a list of years", lambda v: is_years(list(v) if isinstan
 
 
 def rows_with(years: Any, data: Cube) -> BoolArray:
-    """The rows of `data`, in ascending order, whose period holds one of `years`."""
+    """The rows of `data` whose period holds one of `years`."""
     offset = _listed(years)[:, None] - data.years
-    is_regular = (np.diff(data.years) == data.step).all()
-    return ((offset >= 0) & (offset < (data.step if is_regular else 1))).sum(axis=0) > 0
+    return ((offset >= 0) & (offset < data.span)).sum(axis=0) > 0
 
 
 def _listed(years: Any) -> IntArray:

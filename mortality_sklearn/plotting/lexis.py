@@ -154,7 +154,7 @@ def _heat_map(
 ) -> "Colorbar":
     # An open group is drawn as wide as the one below it.
     last_width = cube.ages[-1] - cube.ages[-2] if len(cube.ages) > 1 else 1
-    age_edges = np.append(cube.ages, cube.layout.age_limit or cube.ages[-1] + last_width)
+    age_edges = np.append(cube.ages, cube.layout.end or cube.ages[-1] + last_width)
     year_edges = np.append(cube.years, cube.years[-1] + cube.step)
     mesh = ax.pcolormesh(year_edges, age_edges, values.T, cmap=colours, norm=norm, rasterized=True)
     title = style.literal(population_name(cube.layout))

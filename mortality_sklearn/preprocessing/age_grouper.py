@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics.arrays import IntArray
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.preprocessing.base import PanelTransformer
@@ -19,9 +20,9 @@ _BREAKS = checks.Rule(
 class AgeGrouper(PanelTransformer):
     """Merge the oldest ages into an open group, or all ages into given groups.
 
-    Counts are added up, and a group with a missing member is missing. A rate panel has no
-    exposures to weight by, so its rates are weighted by the stationary population that they
-    imply, which leaves life expectancy almost unchanged.
+    Counts are added up. A rate panel has no exposures to weight by, so its rates are weighted by
+    the stationary population that they imply, which leaves life expectancy almost unchanged. A
+    group with a missing member is missing, unless hardly anybody reached that age.
 
     Parameters
     ----------
@@ -42,6 +43,8 @@ class AgeGrouper(PanelTransformer):
         "open_age": checks.integer(0) | checks.NONE,
         "breaks": _BREAKS | checks.NONE,
     }
+    _alters_cells = False
+    _reads_last_group = True
 
     def __init__(self, *, open_age: int | None = None, breaks: Sequence[int] | None = None) -> None:
         self.open_age = open_age
@@ -60,13 +63,17 @@ class AgeGrouper(PanelTransformer):
         unknown = groups[~np.isin(groups, ages)]
         if len(unknown):
             name = "open_age" if unknown[0] == self.open_age else "breaks"
-            raise ValueError(
-                f"{name} asks for a group from age {unknown[0]}, but no group of the panel (ages "
-                f"{ages[0]} to {ages[-1]}) starts there. Groups can be merged, not split."
+            raise InputError(
+                Remedy(name, getattr(self, name)),
+                f" asks for a group from age {unknown[0]}, but no group of the panel (ages "
+                f"{ages[0]} to {ages[-1]}) starts there. Groups can be merged, not split.",
             )
         if groups[0] != ages[0]:
-            raise ValueError(
-                f"breaks starts at {groups[0]}, which would drop the ages from {ages[0]}. Start "
-                f"it at {ages[0]}, or leave those ages out first with select."
+            raise InputError(
+                Remedy("breaks", self.breaks),
+                f" starts at {groups[0]}, which would drop the ages from {ages[0]}. Start it at "
+                f"{ages[0]}, or leave those ages out first with ",
+                Remedy("ages", (int(groups[0]), None), "select"),
+                ".",
             )
         return groups

@@ -48,6 +48,7 @@ class AgeSmoother(PanelTransformer):
         "rising_from": checks.integer(0) | checks.NONE,
         "n_jobs": checks.N_JOBS,
     }
+    _reads_last_group = True
 
     def __init__(
         self, *, smoothness: float = 1.0, rising_from: int | None = 65, n_jobs: int | None = None
@@ -58,6 +59,7 @@ class AgeSmoother(PanelTransformer):
 
     def _transform(self, data: Cube) -> Cube:
         cells = ~np.isnan(data.rates) & (data.ages > 0)
+        cells[..., -1] &= not data.layout.closed
         usable = (cells.sum(axis=2) >= FEWEST_AGES) & (cells & (data.rates > 0)).any(axis=2)
         places = [(*row, cells[*row]) for row in np.argwhere(usable)]
         results = Parallel(n_jobs=self.n_jobs)(

@@ -1,14 +1,16 @@
 """What all transformers share."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 from sklearn.base import TransformerMixin
 
+from mortality_sklearn import checks
 from mortality_sklearn.base import PanelEstimator
 from mortality_sklearn.panel import Cube
-from mortality_sklearn.panel._alignment import remember_source
 from mortality_sklearn.panel._years import is_years
 
 
@@ -21,6 +23,9 @@ class PanelTransformer(TransformerMixin, PanelEstimator, ABC):
         The age groups of the panel seen in `fit`.
     """
 
+    _alters_cells: ClassVar[bool] = True
+    """Whether a cell that it changes is no longer an observation, as a merged one still is."""
+
     def _fit(self, data: Cube) -> None:
         """Learn from the training panel, for a transformer that needs to."""
 
@@ -30,9 +35,7 @@ class PanelTransformer(TransformerMixin, PanelEstimator, ABC):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters against the panel `X`. `y` is ignored."""
-        data = self._read(X)
-        self._fit(data)
-        self.ages_ = data.ages.copy()
+        self._learn(self._read(X))
         return self
 
     def transform(self, X: Any) -> Any:
@@ -41,13 +44,32 @@ class PanelTransformer(TransformerMixin, PanelEstimator, ABC):
         if is_years(X):
             return X
         if not isinstance(X, pd.DataFrame):
-            return self._transform(self._read_array(X)).rates[0]
-        transformed = self._transform(Cube.from_panel(X)).to_panel()
-        remember_source(transformed, X)
-        return transformed
+            return self._apply(self._read_array(X)).rates[0]
+        return self._apply(Cube.from_panel(X)).to_panel()
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit to the panel `X`, and return it transformed."""
-        data = Cube.from_panel(X)
-        transformed = self.fit(data)._transform(data)
+        data = self._read(X)
+        self._learn(data)
+        transformed = self._apply(data)
         return transformed.to_panel() if isinstance(X, pd.DataFrame) else transformed.rates[0]
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Accept scikit-learn's setting. A panel always comes back as a pandas DataFrame."""
+        (checks.choice("default", "pandas") | checks.NONE).check("transform", transform)
+        return self
+
+    def _learn(self, data: Cube) -> None:
+        self._fit(data)
+        self.ages_ = data.ages.copy()
+
+    def _apply(self, data: Cube) -> Cube:
+        """`_transform`, with the record of what was observed."""
+        result, name = self._transform(data), type(self).__name__
+        if result.source is not data.source and result.source is not None:
+            return result
+        if np.array_equal(result.rates, data.rates, equal_nan=True):
+            return replace(result, source=data.source, unobserved_from=data.unobserved_from)
+        if self._alters_cells:
+            return data.altered(name, result)
+        return result if data.source is None else data.altered("", result)

@@ -17,6 +17,8 @@ from mortality_sklearn.preprocessing.base import PanelTransformer
 _SPARSE_FROM, _SENESCENT_FROM, _YOUNGEST_END = 100, 80, 70
 _FIT_YEARS, _FIT_GROUPS = 10, 3
 _LARGE_OPEN_GROUP = 90
+_MARGIN = 1.001  # so that rounding cannot reverse the sexes again
+_BRISK_GROWTH, _MATERIAL_YEARS = 0.05, 0.2
 
 
 class OldAgeExtender(PanelTransformer):
@@ -24,8 +26,12 @@ class OldAgeExtender(PanelTransformer):
 
     Each year of each population gets its own curve, by Poisson likelihood on the ages below
     `from_age`; the slope of a noisy schedule is drawn towards 0.11. If the panel has an open group
-    from age 90 or below, the curve is steepened as needed to give no longer a life than that
-    group's rate does. The new groups are as wide as the last one that is kept.
+    from age 90 or below, the curve is steepened as needed to give no lower a rate than that
+    group has. A growing group is younger than a life table's; in a count panel its size shows by
+    how much, and that is allowed for. The new groups are as wide as the last one that is kept.
+
+    Where the curve of a place's men would fall below that of its women, both get their mean.
+    A table that is closed by `q = 1` stays as it is.
 
     In a count panel, the new exposures fall with the curve's survival, and add up to those that
     they replace or, after a cut, continue those below. Deaths are rate times exposure.
@@ -53,6 +59,7 @@ class OldAgeExtender(PanelTransformer):
         "from_age": checks.integer(1) | checks.NONE,
         "fit_from": checks.integer(0) | checks.NONE,
     }
+    _reads_last_group = True
 
     def __init__(
         self, *, max_age: int = 110, from_age: int | None = None, fit_from: int | None = None
@@ -62,20 +69,24 @@ class OldAgeExtender(PanelTransformer):
         self.fit_from = fit_from
 
     def _fit(self, data: Cube) -> None:
-        self._window(data)
+        if not data.layout.closed:
+            self._window(data)
 
     def _transform(self, data: Cube) -> Cube:
+        if data.layout.closed:
+            return data
         first, stop, start_age = self._window(data)
         fitted = data.take_ages(first, stop)
         curve = _fit_curve(fitted, start_age)
         _report_failures(fitted, np.isnan(curve[0]))
-        if start_age == data.ages[-1] <= _LARGE_OPEN_GROUP and data.layout.age_limit is None:
-            # A bound only: in a growing population, or after an unmarked cut, 1 / m is too long.
-            curve = kannisto.steepen(curve, ratio(np.ones(()), data.rates[..., -1], np.inf))
+        if start_age == data.ages[-1] <= _LARGE_OPEN_GROUP and data.layout.is_open:
+            # A bound only: after a cut that nothing shows, the last rate is far too low.
+            curve = _fit_open_group(data, curve)
 
         n_closed = self.max_age - start_age
         rates = kannisto.hazard(curve, np.arange(0.5, n_closed + 1))
         rates[..., -1] = 1 / kannisto.remaining_years(curve, n_closed)
+        _keep_in_order(rates, data)
         people = kannisto.stationary_population(rates)
         people[..., -1] /= -np.expm1(-rates[..., -1])
         starts = np.append(np.arange(0, n_closed, int(fitted.layout.widths[-1])), n_closed)
@@ -88,7 +99,7 @@ class OldAgeExtender(PanelTransformer):
         if data.deaths is None or data.exposure is None:
             return Cube(layout, data.years, joined(data.rates, dying / people))
         entrants = _entrants(fitted, curve, start_age)
-        if data.layout.age_limit is None:
+        if data.layout.is_open:
             replaced = data.exposure[..., stop:].sum(axis=-1, keepdims=True)
             entrants = np.where(replaced > 0, replaced / people.sum(axis=-1)[..., None], entrants)
         deaths = joined(data.deaths, entrants * dying)
@@ -98,7 +109,7 @@ class OldAgeExtender(PanelTransformer):
 
     def _window(self, data: Cube) -> tuple[int, int, int]:
         """The positions between which the curve is fitted, and the first age that it replaces."""
-        limit = data.layout.age_limit
+        limit = data.layout.end
         bounds = data.ages if limit is None else np.append(data.ages, limit)
         for name, age in ("from_age", self.from_age), ("fit_from", self.fit_from):
             if age is not None and age not in bounds:
@@ -138,6 +149,44 @@ def _fit_curve(data: Cube, origin: int) -> FloatArray:
     # A single age stands at its middle, as in the HMD; a wide group's people are younger than that.
     centre = np.where(widths > 1, exposure_centre(rates, widths), 0.5)
     return kannisto.fit_kannisto(data.rates, weights, np.add(centre, data.ages - origin))
+
+
+def _fit_open_group(data: Cube, curve: FloatArray) -> FloatArray:
+    """The curve, steep enough for the open group's rate. It says how much growth matters."""
+    lowest, growth = data.rates[..., -1], np.full(data.rates.shape[:2], _BRISK_GROWTH)
+    if data.deaths is not None and data.exposure is not None:
+        first = min(int(np.searchsorted(data.ages, data.ages[-1] - _FIT_YEARS)), len(data.ages) - 2)
+        below = int(data.ages[-1] - data.ages[first]), data.exposure[..., first:-1].sum(axis=-1)
+        growth = kannisto.cohort_growth(curve, *below, data.deaths[..., -1], data.exposure[..., -1])
+    still, growing = (kannisto.steepen(curve, lowest, g) for g in (0 * growth, growth))
+    gap = kannisto.remaining_years(still, 0) - kannisto.remaining_years(growing, 0)
+    gap = np.nan_to_num(gap * np.exp(-data.rates[..., :-1] @ np.diff(data.ages))).max()
+    if gap > _MATERIAL_YEARS:
+        outcome = (
+            f"Rates do not show that. At a growth of {_BRISK_GROWTH:.0%} a year, life expectancy "
+            f"is up to {gap:.1f} years too high; with deaths and exposures it is corrected."
+            if data.deaths is None
+            else f"Allowing for that takes up to {gap:.1f} years off life expectancy, which can "
+            "still be off by some tenths of a year. Older ages in the data would settle it."
+        )
+        warnings.warn(
+            f"OldAgeExtender: many people reach the open group, {data.ages[-1]}+, and a growing "
+            f"one is younger than a life table's. {outcome}",
+            DataWarning,
+            stacklevel=6,
+        )
+    return still if data.deaths is None else growing
+
+
+def _keep_in_order(rates: FloatArray, data: Cube) -> None:
+    """Where men's curve falls below women's, though they die earlier, give both their mean."""
+    women, men = data.layout.couples
+    younger = data.ages < _LARGE_OPEN_GROUP
+    gap = ratio(data.rates[men] - data.rates[women], data.rates[men] + data.rates[women])
+    excess = np.nansum(gap[..., younger], axis=-1, keepdims=True)
+    crossed = (excess > 0) & (rates[men] < rates[women] * _MARGIN)
+    mean = np.sqrt(rates[men] * rates[women] / _MARGIN)
+    rates[women], rates[men] = np.where(crossed, [mean, mean * _MARGIN], [rates[women], rates[men]])
 
 
 def _entrants(data: Cube, curve: FloatArray, origin: int) -> FloatArray:

@@ -1,13 +1,13 @@
 """Data, models and backtests in plain words and small tables, for a page or a terminal."""
 
 import inspect
-from collections.abc import Iterator
 from textwrap import shorten
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.base._nesting import steps_of
 from mortality_sklearn.metrics.outcome import METRICS
 from mortality_sklearn.model_selection import BacktestResult
 from mortality_sklearn.models.auto import AutoMortality
@@ -33,10 +33,10 @@ _MAX_LABELS = 8
 
 def describe_data(data: Cube) -> dict[str, str]:
     """What a panel holds."""
-    ages, periods = age_names(data.layout), f" in periods of {data.step}" if data.step > 1 else ""
+    ages, periods = age_names(data.layout), f" in periods of {data.span}" if data.span > 1 else ""
     described = {
         "Values": "death rates" if data.deaths is None else "deaths and exposures",
-        "Years": f"{data.years[0]}-{data.years[-1] + data.step - 1}{periods}",
+        "Years": f"{data.years[0]}-{data.years[-1] + data.span - 1}{periods}",
         "Ages": f"{ages[0]} to {ages[-1]}",
     }
     for level in data.layout.levels:
@@ -61,17 +61,6 @@ def settings(estimator: Any) -> dict[str, str]:
 def choices(model: Any) -> str | None:
     """What a model that makes its own choices says of them."""
     return model.summary() if isinstance(model, AutoMortality) else None
-
-
-def steps_of(estimator: Any) -> Iterator[Any]:
-    """The transformers and the model that a pipeline or a fitted search comes down to."""
-    if hasattr(estimator, "best_estimator_"):
-        yield from steps_of(estimator.best_estimator_)
-    elif hasattr(estimator, "named_steps"):
-        for step in estimator.named_steps.values():
-            yield from steps_of(step)
-    elif hasattr(estimator, "get_params"):
-        yield estimator
 
 
 def describe_setup(estimator: Any) -> str:

@@ -78,7 +78,7 @@ def write_report(
     if settings:
         sections["Settings"] = iter([facts(settings)])
     subtitle = (
-        f"{type(model).__name__}, {years[0]}-{years[-1] + data.step - 1}. "
+        f"{type(model).__name__}, {years[0]}-{years[-1] + data.span - 1}. "
         f"Made with mortality-sklearn {__version__}."
     )
     text = page(title, subtitle, sections)
@@ -95,8 +95,8 @@ def _forecast(summary: ForecastSummary) -> Iterator[str]:
             f"Of the {n_populations:,} populations, fan charts and heat maps show the first "
             f"{FEW_POPULATIONS}, and tables {listed}.",
         )
-    if summary.past.step > 1:
-        yield element("p", f"Each year stands for the {summary.past.step} years that it starts.")
+    if summary.past.span > 1:
+        yield element("p", f"Each year stands for the {summary.past.span} years that it starts.")
     if summary.life_expectancies:
         caption = (
             f"Dots are past years, lines the forecast and bands its {band}. Period life expectancy "

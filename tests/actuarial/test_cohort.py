@@ -110,4 +110,7 @@ def test_a_gap_or_an_overlap_is_refused(panel, start):
 
 def test_a_cut_history_is_not_joined_to_an_open_forecast(panel):
     with pytest.raises(ValueError, match="do not end as"):
-        join_history(select(panel.loc[:2029], ages=(60, 89)), panel.loc[2030:, :89])
+        join_history(
+            select(panel.loc[:2029], ages=(60, 89)),
+            AgeGrouper(open_age=89).fit_transform(panel.loc[2030:]),
+        )

@@ -48,7 +48,8 @@ def test_every_column_is_the_hmds_up_to_its_rounding(shared, sex):
 def test_any_rates_give_a_valid_table(ages):
     rates = np.exp(np.random.default_rng(0).uniform(-12, 3, (200, len(ages))))
     rates[:, :-1] *= rates[:, :-1] > 1e-4
-    table = life_table(pd.DataFrame(rates, columns=ages), assume_open=True)
+    with pytest.warns(DataWarning, match="per person"):
+        table = life_table(pd.DataFrame(rates, columns=ages), assume_open=True)
     widths = np.tile(np.diff(ages, append=np.inf), 200)
     assert np.isfinite(table).all(axis=None)
     assert table["qx"].between(0, 1).all()
@@ -115,7 +116,7 @@ def test_a_cut_panel_is_refused_unless_the_caller_insists(men):
 @pytest.mark.parametrize("last", [30, 64, 84, 89])
 def test_an_unmarked_cut_is_seen_in_the_rates(men, last):
     with pytest.warns(DataWarning, match="looks cut"):
-        life_expectancy(men.loc[:, :last])
+        life_expectancy(men.loc[:, :last].stack().unstack())
 
 
 @pytest.mark.parametrize("open_age", [85, 90, 100])

@@ -1,6 +1,7 @@
 import pytest
 
 from mortality_sklearn.cli.wording import with_flags
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.report import charts
 
 
@@ -77,14 +78,21 @@ def test_the_flag_that_a_readers_error_names_settles_it(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "expected"),
+    ("remedy", "expected"),
     [
-        ("Pass measure='rate' or per=1000.", "Pass --measure rate or --per 1000."),
-        ("Pass decimal=',' or allow_gaps=True.", "Pass --decimal ',' or --allow-gaps."),
-        ("Pass open_ended=False, or where=.", "Pass --no-open-ended, or --where."),
-        ("Pass missing='n. a.' here.", "Pass --missing 'n. a.' here."),
-        ("Pass shock_years=None for sex=male.", "Pass --param shock_years=None for sex=male."),
+        (Remedy("measure", "rate"), "--measure rate"),
+        (Remedy("decimal", ","), "--decimal ','"),
+        (Remedy("allow_gaps", True), "--allow-gaps"),
+        (Remedy("open_ended", False), "--no-open-ended"),
+        (Remedy("where"), "--where"),
+        (Remedy("missing", "n. a."), "--missing 'n. a.'"),
+        (Remedy("rename", {"Vuosi": "year"}), "--rename Vuosi=year"),
+        (Remedy("years", (1900, None), "select"), "--years 1900-"),
+        (Remedy("open_age", 100, "AgeGrouper"), "--open-age 100"),
+        (Remedy(None, owner="OldAgeExtender"), "--extend-to"),
+        (Remedy("shock_years", None, "AutoMortality"), "--param shock_years=none"),
     ],
 )
-def test_keywords_in_messages_become_flags(text, expected):
-    assert with_flags(text) == expected
+def test_a_remedy_becomes_a_flag_and_the_users_text_stays_as_it_is(remedy, expected):
+    error = InputError("The label 'per=5' is odd. Pass ", remedy, ".")
+    assert with_flags(error) == f"The label 'per=5' is odd. Pass {expected}."

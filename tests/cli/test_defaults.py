@@ -62,7 +62,7 @@ def test_a_short_wonder_export_loses_its_partial_year_and_keeps_no_pandemic_tren
     file = shared / "formats/wonder/hispanic_by_age_year.txt"
     said = run("forecast", file, "--paths 5 -o out.csv --summary e.csv --age 0")
     assert extent() == (2022, 2025, 110)
-    assert "AutoMortality set aside 2020, 2021" in said.err
+    assert "Treating 2020, 2021 as a temporary shock" in said.err
     assert said.err.count("temporary") == 1
     run("life-table", file, "--age 0 --summary past.csv")
     past = pd.read_csv("past.csv").set_index("year")["life_expectancy"]
@@ -70,11 +70,10 @@ def test_a_short_wonder_export_loses_its_partial_year_and_keeps_no_pandemic_tren
     assert pd.read_csv("e.csv")["life_expectancy"].min() > past[2021]
 
 
-def test_only_models_that_cannot_find_the_pandemic_are_told_of_it(run, shared):
+def test_a_backtest_of_a_short_history_treats_the_pandemic_alike_for_all_models(run, shared):
     file = shared / "formats/wonder/hispanic_by_age_year.txt"
     said = run("backtest", file, "-m auto,RWD --paths 5").err
-    assert "Treating 2020, 2021 as a temporary shock for RandomWalkDrift" in said
-    assert "shock for AutoMortality" not in said
+    assert said.count("Treating 2020, 2021 as a temporary shock") == 1
     assert "Treating" not in run("forecast", file, QUICK, "--as-is").err
 
 

@@ -49,4 +49,4 @@ def read(*sources, **options):
 
 def assert_same(panel, expected):
     pd.testing.assert_frame_equal(panel, expected, check_exact=True)
-    assert panel.attrs == expected.attrs
+    assert panel.attrs.get("age_limit") == expected.attrs.get("age_limit")

@@ -44,7 +44,7 @@ def test_deaths_where_the_population_is_zero_have_no_exposure(file):
 
 def test_an_hmd_file_without_its_oldest_ages_is_not_open_ended(file):
     text = hmd("X, Death rates (period 1x1), ", [2000, 2001], ("60", "61", "62"), "0.1 0.2 0.15")
-    assert read(file(text))[0].attrs == {"age_limit": 63}
+    assert read(file(text))[0].attrs["age_limit"] == 63
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,11 @@ def test_wonder_totals_are_left_out_and_hidden_rows_are_missing(file):
     panel, notes = read(file(WONDER))
     deaths = select(panel, state="Utah", sex="female")["deaths"]
     np.testing.assert_array_equal(deaths, [[120, 15, 3000], [110, np.nan, np.nan]])
-    assert "2 rows of totals" in notes and "no row for 2 cells" in notes and not panel.attrs
+    assert (
+        "2 rows of totals" in notes
+        and "no row for 2 cells" in notes
+        and "age_limit" not in panel.attrs
+    )
 
 
 def test_wonder_crude_rates_are_scaled_where_there_is_no_population(file):
@@ -126,7 +130,7 @@ def test_eurostat_open_class_starts_where_each_years_ages_stop(file, names):
     panel, notes = read(deaths, file(eurostat_counts(100), f"{names[1]}.tsv"))
     counts = select(panel, country="AT", sex="female")
     assert counts["deaths"][[0, 79, 80]].to_numpy().tolist() == [[5, 79, 70], [6, 79, 80]]
-    assert counts["exposure"][80].tolist() == [7000, 8000] and not panel.attrs
+    assert counts["exposure"][80].tolist() == [7000, 8000] and "age_limit" not in panel.attrs
     assert "provisional" in notes and "1 January" in notes and "totals" in notes
 
 

@@ -23,7 +23,7 @@ def test_hmd_life_table_gives_its_mx(shared, name, sex, n_ages, infants, second,
     assert rates.shape == (73, n_ages)
     assert rates.loc[1947, [0, 1]].tolist() == [infants, second]
     assert rates.loc[2019, 110] == oldest
-    assert not notes and not panel.attrs
+    assert not notes and "age_limit" not in panel.attrs
 
 
 def test_state_life_table_names_its_state_and_sex(shared):
@@ -37,7 +37,7 @@ def test_wonder_export_keeps_infants_apart_and_points_out_the_partial_year(share
     panel, notes = read(shared / "formats/wonder/hispanic_by_age_year.txt")
     assert panel.loc[2018, "deaths"][[0, 1]].tolist() == [4487, 794]
     assert panel.loc[2022, ("exposure", 80)] == 548313
-    assert panel.attrs == {"age_limit": 85}
+    assert panel.attrs["age_limit"] == 85
     assert "2022 is partial" in notes and "ages from 85" in notes
 
 
@@ -62,7 +62,7 @@ def test_wide_probabilities_come_back_from_the_life_table_of_their_rates(shared)
     path = shared / "formats/wide/Austria_Population_Observation_F.csv"
     panel, notes = read(path)
     assert "read as probabilities" in notes
-    assert "converted" in notes and panel.attrs == {"age_limit": 101}
+    assert "converted" in notes and panel.attrs["age_limit"] == 101
     assert panel.loc[1947, 90] == pytest.approx(0.2587 / (1 - 0.2587 / 2))
     assert np.isnan(panel.loc[1947, 99])
     panel, _ = read(path, measure="probability", open_ended=True)
@@ -75,7 +75,7 @@ def test_abridged_probabilities_give_the_published_rates(shared, file):
     table = [line.split() for line in lines]
     text = "year,sex,age,qx\n" + "".join(f"{r[0]},f,{r[1]},{r[3]}\n" for r in table)
     panel, notes = read(file(text))
-    assert "110+" in notes and panel.attrs == {"age_limit": 110}
+    assert "110+" in notes and panel.attrs["age_limit"] == 110
     published = [float(row[2]) for row in table[:21]]
     np.testing.assert_allclose(panel.iloc[0, :21], published, rtol=0.02, atol=6e-6)
 

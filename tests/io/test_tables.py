@@ -310,7 +310,7 @@ def test_a_life_tables_deaths_are_not_taken_for_real_ones(file, header):
 
 def test_first_and_last_ages_in_two_columns_are_checked_as_groups(file):
     text = "year,age_from,age_to,rate\n2000,0,4,0.1\n2000,5,9,0.2\n"
-    assert read(file(text))[0].attrs == {"age_limit": 10}
+    assert read(file(text))[0].attrs["age_limit"] == 10
     with pytest.raises(ValueError, match="nothing covers 10-14"):
         read(file(text + "2000,15,,0.3\n"))
 

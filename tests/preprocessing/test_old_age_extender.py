@@ -32,7 +32,7 @@ def test_the_law_is_recovered_from_a_cut_or_an_open_panel(law, max_age, is_cut):
     short = select(law, ages=(60, 89)) if is_cut else AgeGrouper(open_age=90).fit_transform(law)
     extended = OldAgeExtender(max_age=max_age).fit_transform(short)
     assert extended.columns[-1] == max_age
-    assert not extended.attrs
+    assert "age_limit" not in extended.attrs
     assert_allclose(extended.iloc[:, :-1], law.loc[:, : max_age - 1], rtol=1e-6)
     assert_allclose(life_expectancy(extended, 65), life_expectancy(law, 65), atol=1e-3)
 

@@ -49,7 +49,7 @@ def test_grouped_rates_pass_over_ages_that_nobody_reached():
 @pytest.mark.parametrize(
     ("grouper", "message"),
     [
-        (AgeGrouper(open_age=100), "open_age asks for a group from age 100"),
+        (AgeGrouper(open_age=100), "open_age=100 asks for a group from age 100"),
         (AgeGrouper(breaks=[65, 70]), "would drop the ages from 60"),
         (AgeGrouper(breaks=[70, 60]), "ascending integer ages"),
     ],

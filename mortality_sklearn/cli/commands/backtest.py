@@ -13,11 +13,9 @@ from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.outputs import print_table, print_text, write_files
 from mortality_sklearn.cli.parser import CONTENDERS
-from mortality_sklearn.cli.windows import first_training, plan_windows
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.io import write_table
-from mortality_sklearn.model_selection import BacktestResult
-from mortality_sklearn.panel._layout import AGE_LIMIT
+from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit
 from mortality_sklearn.report import charts, descriptions
 
 
@@ -25,21 +23,21 @@ def run(options: Namespace, journal: Journal) -> None:
     """Rank the models, print the ranking and write the files that were asked for."""
     check_options(options)
     candidates = Candidates(options.model or CONTENDERS, options).set_up()
-    data = load(options, journal)
+    data = load(options)
     known = ["horizon", "age", "window", "population", *data.all_labels]
     if options.by not in known:
         raise ValueError(f"There is no breakdown --by {options.by!r}. {suggest(options.by, known)}")
     if options.metric == "life_expectancy_mae" and (
-        options.by == "age" or AGE_LIMIT in data.panel.attrs
+        options.by == "age" or data.cube.layout.age_limit is not None
     ):
         raise ValueError("life_expectancy_mae needs an observed open age group, and not --by age.")
-    cv = plan_windows(data.panel, options.horizon, options.windows, options.spacing)
-    estimators = candidates.estimators(data, first_training(data.panel, cv), journal)
+    cv = RollingOriginSplit.for_panel(data.panel, options.horizon, options.windows, options.spacing)
+    estimators = candidates.estimators(data, data.first_training(cv), journal)
 
     with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
         result = job.compare(estimators, cv)
-        breakdown = _breakdown(result, options.by, options.metric, data.period)
+        breakdown = _breakdown(result, options.by, options.metric, data.cube.step)
         writers = {
             "output": lambda path: write_table(result.to_frame(), path),
             "summary": lambda path: write_table(result.summary().reset_index(), path),
@@ -51,7 +49,7 @@ def run(options: Namespace, journal: Journal) -> None:
         write_files(options, journal, writers)
 
     measure = descriptions.metric_name(options.metric)
-    print_text(f"{data.describe()}. {descriptions.describe_windows(result, data.period)}")
+    print_text(f"{data.describe()}. {descriptions.describe_windows(result, data.cube.step)}")
     print_table(f"Ranking by {measure}", descriptions.ranking(result, options.metric))
     print_table(f"{measure} by {options.by}", breakdown, len(breakdown.columns) - len(estimators))
     if len(result.best_params):
@@ -74,5 +72,5 @@ def _report(path: Path, job: Job, estimators: dict[str, Any], result: BacktestRe
         "years flatters its errors a little."
     )
     fitted = job.fit(name, estimators[name])
-    summary = job.summarise(fitted, job.horizon(None))
+    summary = job.summarise(fitted, None)
     job.report(path, summary, fitted, result, estimators)

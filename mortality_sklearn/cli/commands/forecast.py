@@ -3,13 +3,13 @@
 from argparse import Namespace
 from pathlib import Path
 
+from mortality_sklearn.base._windows import FEWEST_ROWS
 from mortality_sklearn.cli.data import Data, load
 from mortality_sklearn.cli.estimators import Candidates
 from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.outputs import print_table, print_text, write_files
 from mortality_sklearn.cli.parser import BASELINES
-from mortality_sklearn.cli.windows import can_test, first_training, plan_windows
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.io import write_table
@@ -27,17 +27,16 @@ def run(options: Namespace, journal: Journal) -> None:
     if (options.compare or options.windows) and (not options.report or options.windows == 0):
         raise ValueError("--compare and --windows set up the backtest of --report, which is off.")
     candidates, rivals = Candidates.one(options), Candidates(options.compare or BASELINES, options)
-    data = load(options, journal)
+    data = load(options)
     _check_ages(options, data)
     cv = _windows(options, data, journal)
-    shortest = data.panel if cv is None else first_training(data.panel, cv)
+    shortest = data.panel if cv is None else data.first_training(cv)
     ((name, estimator),) = candidates.estimators(data, shortest, journal).items()
 
     with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
         fitted = job.fit(name, estimator)
-        horizon = job.horizon(options.horizon)
-        summary = job.summarise(fitted, horizon, kind=options.kind, ages=options.age)
+        summary = job.summarise(fitted, options.horizon, kind=options.kind, ages=options.age)
         tables = summary.tables(_MAX_PRINTED)
         compared, result = {name: estimator}, None
         if cv is not None:
@@ -53,7 +52,9 @@ def run(options: Namespace, journal: Journal) -> None:
         write_files(options, journal, writers)
 
     years = summary.mean.years
-    print_text(f"Forecast by {name}, {years[0]}-{years[-1] + data.period - 1}. {data.describe()}.")
+    print_text(
+        f"Forecast by {name}, {years[0]}-{years[-1] + data.cube.span - 1}. {data.describe()}."
+    )
     for title, table in tables.items():
         print_table(title, table, len(summary.layout.levels) + 1)
     if summary.layout.n_populations > _MAX_PRINTED:
@@ -76,10 +77,10 @@ def _windows(options: Namespace, data: Data, journal: Journal) -> RollingOriginS
     """The windows of the report's backtest, if there is to be one."""
     if not options.report or options.windows == 0:
         return None
-    if not can_test(len(data.panel)) and not (options.windows or options.compare):
+    if len(data.panel) <= FEWEST_ROWS and not (options.windows or options.compare):
         journal.note("The report has no backtest: there are too few years to test on.")
         return None
-    return plan_windows(data.panel, n_windows=options.windows)
+    return RollingOriginSplit.for_panel(data.panel, n_splits=options.windows)
 
 
 def _plot(path: Path, summary: ForecastSummary, journal: Journal) -> None:

@@ -32,7 +32,7 @@ def run(options: Namespace, journal: Journal) -> None:
     _require("interest", _ANNUITY, options)
     _require("horizon", _FORECAST, options)
     candidates = Candidates.one(options) if options.horizon else None
-    data = load(options, journal, for_models=candidates is not None)
+    data = load(options, for_models=candidates is not None)
     panel = data.prepared
     cube = Cube.from_panel(panel)
     if cube.layout.age_limit is not None:
@@ -75,7 +75,7 @@ def _forecast(
     ((name, estimator),) = candidates.estimators(data, data.panel, journal).items()
     with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
-        mean = forecast(job.fit(name, estimator), job.horizon(options.horizon)).mean
+        mean = forecast(job.fit(name, estimator), options.horizon).mean
     journal.note(f"The years from {mean.index[0]} are the central forecast of {name}.")
     return mean
 

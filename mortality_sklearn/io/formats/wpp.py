@@ -7,7 +7,8 @@ from pathlib import Path
 from mortality_sklearn.io.labels import age_group, is_calendar_year, period
 from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.table import Table, each, unique_labels
-from mortality_sklearn.io.vocabulary import meaning, measure_within, sex_within, words
+from mortality_sklearn.io.vocabulary import meaning, measure_within, sex_within
+from mortality_sklearn.panel._sexes import words
 
 _CODES = {"country code", "loc id", "locid", "location code"}
 _KEYS = {

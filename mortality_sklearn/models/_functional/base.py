@@ -6,10 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base._faults import MERGING, NotConverged
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
 from mortality_sklearn.numerics.observations.noise import poisson_rates
@@ -45,9 +46,14 @@ class FunctionalForecaster(BaseForecaster):
         )
         if not converged:
             warnings.warn(
-                f"{type(self).__name__}: smoothing over age did not converge. Merge the sparsest "
-                "ages with AgeGrouper, or set smoothness=0.",
-                ConvergenceWarning,
+                NotConverged(
+                    f"{type(self).__name__}: smoothing over age did not converge. Merge the "
+                    "sparsest ages with ",
+                    MERGING,
+                    ", or set ",
+                    Remedy("smoothness", 0, type(self).__name__),
+                    ".",
+                ),
                 stacklevel=3,
             )
         self._parts = self._decompose(curves)

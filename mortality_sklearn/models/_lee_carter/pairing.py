@@ -48,10 +48,10 @@ def pair_up(layout: Layout, benchmark: Any, expectancy: FloatArray) -> Pairing:
 
     `None` takes the label whose populations have the highest mean `expectancy`.
     """
-    level = next(iter(layout.place_levels), "sex")
+    level = next(iter(layout.place_levels), layout.sex_level or "sex")
     labels = layout.labels(level) or []
     known = list(dict.fromkeys(labels))
-    if benchmark is None and (len(known) < 2 or level == "sex"):
+    if benchmark is None and (len(known) < 2 or not layout.place_levels):
         warnings.warn(
             "The panel has no second country or region to serve as a benchmark, so nothing "
             "rotates and each population follows its own Lee-Carter. Add one with combine.",
@@ -80,7 +80,7 @@ def pair_up(layout: Layout, benchmark: Any, expectancy: FloatArray) -> Pairing:
             f"benchmark={benchmark!r} takes every {level} of the panel, which leaves no target. "
             "Add one with combine, or use LeeCarter."
         )
-    sex = layout.groups(["sex"] if "sex" in layout.levels and level != "sex" else [])
+    sex = layout.sexes if layout.place_levels else layout.groups([])
     targets = np.flatnonzero(~inside)
     alone = targets[~np.isin(sex[targets], sex[inside])]
     if len(alone):

@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.models._mixed import tables as mixed_tables
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates, ratio
@@ -129,9 +130,11 @@ class MixedForecaster(BaseForecaster):
         if self.weights is None:
             return np.ones(data.rates.shape)
         if data.deaths is None:
-            raise ValueError(
+            raise InputError(
                 'weights="deaths" needs deaths and exposures, but X holds only rates. Read both '
-                "files, or use weights=None."
+                "files, or use ",
+                Remedy("weights", None, type(self).__name__),
+                ".",
             )
         return np.maximum(data.counts()[0], 0.5)
 
@@ -153,10 +156,12 @@ class MixedForecaster(BaseForecaster):
         """The cells within `limit`, and each series' closest few, without which it has no level."""
         size = np.where(used, np.abs(residuals), np.inf)
         if (size <= limit).sum() < used.sum() / 10:
-            raise ValueError(
+            raise InputError(
                 f"trim={limit:g} would keep only {(size <= limit).sum():,} of {used.sum():,} "
                 f"cells: the median absolute residual is {np.median(size[used]):.2g}. Raise trim, "
-                "or use trim=None."
+                "or use ",
+                Remedy("trim", None, type(self).__name__),
+                ".",
             )
         closest = np.sort(size, axis=1)[:, :_FEWEST_KEPT].max(axis=1, keepdims=True)
         return used & (size <= np.maximum(limit, closest))

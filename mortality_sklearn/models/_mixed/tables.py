@@ -125,7 +125,11 @@ def curves(
     """Each curve of a term, with its band, over the range that `covariate` has for that curve."""
     term, fit = regression.terms[number], regression.solution.estimates[number]
     series = layout.tidy(np.zeros(1, dtype=np.int64), {}).drop(columns="year")
-    keys = {ALL: [], GROUP: [n for n in series if n in ("sex", "age")], SERIES: list(series)}
+    keys = {
+        ALL: [],
+        GROUP: [n for n in series if n in (layout.sex_level, "age")],
+        SERIES: list(series),
+    }
     labels = series[keys[term.depth]]
     units = [unit.ravel() for unit in regression.design.units]
     codes = {ALL: 0 * units[0], GROUP: units[0], SERIES: np.arange(len(series))}[term.depth]
@@ -148,7 +152,7 @@ def curves(
 
 
 def _group_names(design: Design, layout: Layout) -> list[str]:
-    sexes = layout.labels("sex")
+    sexes = layout.labels(layout.sex_level or "")
     first = np.unique(design.sexes, return_index=True)[1]
     prefixes = [""] if sexes is None else [f"sex={sexes[row]}:" for row in first]
     return [f"{prefix}age={age}" for prefix in prefixes for age in layout.ages]

@@ -183,7 +183,7 @@ class PoissonForecaster(BaseForecaster):
                 f"{name} has {n_years}. Add years, or leave it out with select."
             )
         structure = self._structure
-        if not structure.static_age and self.data_.layout.age_limit is None:
+        if not structure.static_age and self.data_.layout.is_open:
             stands_out = plausibility.last_group_stands_out(deaths, exposure, grid.ages)
             structure = replace(structure, open_level=stands_out)
         cohorts = self._cohorts(structure, grid, exposure, name)

@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.base._faults import MERGING, NotConverged
+from mortality_sklearn.exceptions import DataWarning, Remedy
 from mortality_sklearn.panel import Cube
 
 OLD_AGES_START = 40
@@ -17,10 +17,12 @@ def of_young_ages(name: str, data: Cube, consequence: str) -> None:
     """For a model of old ages."""
     if data.ages[0] < OLD_AGES_START:
         warnings.warn(
-            f"{name} is meant for old ages, where log rates are nearly linear in age, but X "
-            f"starts at age {data.ages[0]}, so {consequence}. Use select(X, ages=(55, 89)), or a "
-            "model for all ages such as PoissonLeeCarter.",
-            DataWarning,
+            DataWarning(
+                f"{name} is meant for old ages, where log rates are nearly linear in age, but X "
+                f"starts at age {data.ages[0]}, so {consequence}. Use ",
+                Remedy("ages", (55, 89), "select"),
+                ", or a model for all ages such as PoissonLeeCarter.",
+            ),
             stacklevel=4,
         )
 
@@ -40,9 +42,11 @@ def of_no_convergence(name: str, data: Cube, failed: list[int], fits: str) -> No
     """`failed` has the population of each of the `fits` that did not converge."""
     if failed:
         warnings.warn(
-            f"{name} did not converge in {len(failed)} of {fits}, the first for "
-            f"{data.layout.describe(failed[0])}. Raise max_iter, merge sparse ages with "
-            "AgeGrouper, or choose a simpler model.",
-            ConvergenceWarning,
+            NotConverged(
+                f"{name} did not converge in {len(failed)} of {fits}, the first for "
+                f"{data.layout.describe(failed[0])}. Raise max_iter, merge sparse ages with ",
+                MERGING,
+                ", or choose a simpler model.",
+            ),
             stacklevel=4,
         )

@@ -11,7 +11,6 @@ from mortality_sklearn.numerics.arrays import IntArray
 from mortality_sklearn.panel import Cube
 
 ESTIMATOR = checks.Rule("a model, pipeline or search", lambda v: hasattr(v, "get_params"))
-_FEWEST_TRAINING_YEARS = 10
 
 
 def fit_member(estimator: Any, data: Cube) -> BaseForecaster:
@@ -24,27 +23,6 @@ def fit_member(estimator: Any, data: Cube) -> BaseForecaster:
             "does so in front, in a pipeline that ends with the combined or calibrated model."
         )
     return model
-
-
-def inner_windows(data: Cube, n_splits: int, horizon: int) -> list[tuple[Cube, Cube]]:
-    """(training, test) pairs that end ever earlier; none if the history is too short.
-
-    The origins are spread over twice the `horizon` (in years), so that every step ahead gets
-    tested; the latest windows are shorter than the horizon.
-    """
-    n_steps = -(-horizon // data.step)
-    with_data = np.flatnonzero((data.rates > 0).any(axis=(0, 2)))
-    everyone_started = np.argmax((data.rates > 0).any(axis=2), axis=1).max()
-    earliest = max(min(_FEWEST_TRAINING_YEARS, max(len(with_data) // 2, 5)) - 1, 0)
-    origins = with_data[earliest:-1]
-    origins = origins[origins >= everyone_started][-max(2 * n_steps, n_splits) :]
-    if len(origins) > n_splits:
-        origins = origins[np.linspace(0, len(origins) - 1, n_splits).round().astype(int)]
-    end = with_data[-1] + 1
-    return [
-        (data.take_years(slice(o + 1)), data.take_years(slice(o + 1, min(o + 1 + n_steps, end))))
-        for o in origins
-    ]
 
 
 def spread_sample(data: Cube, at_most: int | None) -> IntArray:

@@ -11,6 +11,7 @@ _SLOPE_RANGE = (0.0, 0.3)
 _MAX_STEPS, _TOLERANCE = 50, 1e-9
 _STEEPEST_TURN, _TURNS = 0.18, 4
 _LAST_YEARS = 60
+_FASTEST_GROWTH, _GROWTH_STEPS = 0.1, 6
 
 
 def fit_kannisto(rates: FloatArray, weights: FloatArray, x: FloatArray) -> FloatArray:
@@ -49,18 +50,46 @@ def remaining_years(curve: FloatArray, x: float) -> FloatArray:
     return stationary_population(hazard(curve, x + np.arange(0.5, _LAST_YEARS))).sum(axis=-1)
 
 
-def steepen(curve: FloatArray, longest: FloatArray) -> FloatArray:
-    """Turn each curve about `x = 0` until life expectancy there is no more than `longest`."""
-    too_flat = remaining_years(curve, 0) > longest
-    part, wanted = curve[:, too_flat], longest[too_flat]
+def cohort_growth(
+    curve: FloatArray, n_below: int, below: FloatArray, deaths: FloatArray, exposure: FloatArray
+) -> FloatArray:
+    """By how much a year an open group's younger cohorts outnumber its older ones, shape (...).
+
+    `below` is the exposure of the `n_below` years of age before the group, which starts at `x = 0`.
+    They tell how many enter it. Those who enter and are not offset by `deaths` are its growth.
+    """
+    x = np.arange(0.5 - n_below, 0, dtype=np.float64)
+    rates = hazard(curve, x)
+    people = stationary_population(rates) * np.exp(rates.sum(axis=-1, keepdims=True))
+    growth = np.zeros_like(below)
+    for _ in range(_GROWTH_STEPS):
+        entrants = below / (people * np.exp(-growth[..., None] * x)).sum(axis=-1)
+        implied = np.nan_to_num(ratio(entrants - deaths, exposure))
+        pull = np.nan_to_num(ratio(entrants * n_below / 2, exposure))  # minus d implied / d growth
+        growth = np.clip(growth + (implied - growth) / (1 + pull), 0, _FASTEST_GROWTH)
+    return growth
+
+
+def steepen(curve: FloatArray, lowest: FloatArray, growth: FloatArray) -> FloatArray:
+    """Turn each curve about `x = 0` until the rate of all ages from there is at least `lowest`."""
+    too_flat = _years_per_death(curve, growth) * lowest > 1
+    part, wanted, growth = curve[:, too_flat], 1 / lowest[too_flat], growth[too_flat]
     steepest = np.maximum(part[1], _STEEPEST_TURN)
     for _ in range(_TURNS):
-        years = remaining_years(part, 0)
-        gradient = (years - remaining_years(part + np.array([[0], [1e-6]]), 0)) / 1e-6
+        years = _years_per_death(part, growth)
+        gradient = (years - _years_per_death(part + np.array([[0], [1e-6]]), growth)) / 1e-6
         part[1] = np.minimum(part[1] + ratio(years - wanted, gradient, 0.0), steepest)
     turned = curve.copy()
     turned[:, too_flat] = part
     return turned
+
+
+def _years_per_death(curve: FloatArray, growth: FloatArray) -> FloatArray:
+    """One over the open group's rate. Without growth, that is its life expectancy."""
+    x = np.arange(0.5, _LAST_YEARS)
+    rates = hazard(curve, x)
+    people = stationary_population(rates) * np.exp(-growth[..., None] * x)
+    return ratio(people.sum(axis=-1), (people * rates).sum(axis=-1), np.inf)
 
 
 def _maximise(

@@ -9,8 +9,9 @@ import numpy as np
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.life_tables.schedules import close_tail
 
-SEXES = ("female", "male", "total")
 COLUMNS = ("mx", "qx", "ax", "lx", "dx", "Lx", "Tx", "ex")
+CLOSING_RATE = 2.0
+"""The rate of a single age whose `qx` is 1, as deaths fall at its middle."""
 
 # Andreev and Kingkade (2015): where each linear piece in m0 ends, its intercept and its slope.
 _INFANT = {
@@ -23,6 +24,8 @@ _CHILD = {
     "male": ([0.107], [1.651, 1.352], [-2.816, 0.0]),
 }
 _UNDER_FIVE_AX = 0.65
+WIDEST_GROUP = 15
+"""Years of age beyond which a group's rate says too little about when in it people die."""
 _STEEPEST = 0.15
 _BLOCK = 1024  # schedules at a time, so that the working arrays stay in the processor's cache
 
@@ -39,7 +42,7 @@ def years_before_death(rates: FloatArray, ages: IntArray, sex: str) -> FloatArra
     if ages[:2].tolist() == [0, 1]:
         ax[..., 0] = _by_infant_rate(_INFANT, rates[..., 0], sex)
     elif ages[0] == 0 and len(widths):
-        ax[..., 0] = _UNDER_FIVE_AX * widths[0] / 5 if widths[0] <= 10 else ax[..., 0]
+        ax[..., 0] = _UNDER_FIVE_AX * widths[0] / 5 if widths[0] <= WIDEST_GROUP else ax[..., 0]
     if ages[:3].tolist() == [0, 1, 5]:
         ax[..., 1] = _by_infant_rate(_CHILD, np.nan_to_num(rates[..., 0]), sex)
     ax[..., -1] = np.inf
@@ -140,14 +143,16 @@ def single_ages(rates: FloatArray, ages: IntArray, sex: str) -> FloatArray:
     return np.concatenate([split, rates[..., -1:]], axis=-1)
 
 
-def yearly_deaths(rates: FloatArray, first_age: int, sex: str, n_years: int) -> FloatArray:
+def yearly_deaths(
+    rates: FloatArray, first_age: int, sex: str, n_years: int, closed: bool = False
+) -> FloatArray:
     """The chance of dying in each of `n_years`, for single ages from `first_age`: (..., n_years).
 
-    In the open group the force of mortality is constant.
+    In the open group the force of mortality is constant. Nobody outlives a `closed` table.
     """
     ages = first_age + np.arange(rates.shape[-1])
     qx, _ = transitions(rates, ages, years_before_death(rates, ages, sex))
-    qx[..., -1] = -np.expm1(-rates[..., -1])
+    qx[..., -1] = 1.0 if closed else -np.expm1(-rates[..., -1])
     return qx[..., np.minimum(np.arange(n_years), len(ages) - 1)]
 
 
@@ -160,8 +165,6 @@ def exposure_centre(rates: FloatArray, widths: IntArray) -> FloatArray:
 def _by_infant_rate(
     rule: dict[str, tuple[list[float], list[float], list[float]]], m0: FloatArray, sex: str
 ) -> FloatArray:
-    if sex not in SEXES:
-        raise ValueError(f"sex must be one of {SEXES}, but got {sex!r}.")
     if sex == "total":
         return (_by_infant_rate(rule, m0, "female") + _by_infant_rate(rule, m0, "male")) / 2
     ends, intercepts, slopes = rule[sex]

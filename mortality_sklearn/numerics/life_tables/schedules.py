@@ -6,11 +6,11 @@ from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.observations.gaps import interpolate
 
 WIDEST_HOLE = 5
-"""The most years of age that are bridged between two known rates, below `_EXTREME_AGE`."""
-_EXTREME_AGE = 95
+"""The most years of age that are bridged between two known rates, below `EXTREME_AGE`."""
+EXTREME_AGE = 95
 # Rates can be missing for want of people only where life is nearly over, by either sign.
 _FEW_SURVIVORS = 0.1
-_HIGH_RATE = 0.3
+HIGH_RATE = 0.3
 
 
 def unreached(rates: FloatArray) -> BoolArray:
@@ -30,7 +30,7 @@ def close_tail(rates: FloatArray, ages: IntArray) -> FloatArray:
     part = rates[unclosed]
     highest = np.fmax.reduce(np.where(part > 0, part, np.nan), axis=-1)
     alive = np.exp(-np.nansum(part[:, :-1] * np.diff(ages), axis=-1))
-    highest[np.isnan(part[:, -1]) & (alive > _FEW_SURVIVORS) & (highest < _HIGH_RATE)] = np.nan
+    highest[np.isnan(part[:, -1]) & (alive > _FEW_SURVIVORS) & (highest < HIGH_RATE)] = np.nan
     tail = unreached(part)
     tail[:, -1] = True
     closed = rates.copy()
@@ -46,6 +46,6 @@ def bridge_holes(rates: FloatArray, ages: IntArray) -> FloatArray:
     next_ages = np.append(ages[1:], np.inf)
     start = np.maximum.accumulate(np.where(missing, -np.inf, next_ages), axis=-1)
     stop = np.minimum.accumulate(np.where(missing, np.inf, ages)[..., ::-1], axis=-1)[..., ::-1]
-    short = (stop <= start + WIDEST_HOLE) | ((start >= _EXTREME_AGE) & np.isfinite(stop))
+    short = (stop <= start + WIDEST_HOLE) | ((start >= EXTREME_AGE) & np.isfinite(stop))
     lent = interpolate(np.where(ages == 0, np.nan, rates), axis=-1)
     return np.where(missing & short, lent, rates)
