@@ -11,7 +11,7 @@ from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.models._lee_carter.neighbours import neighbour_edges
 from mortality_sklearn.numerics.arrays import FloatArray
-from mortality_sklearn.numerics.lee_carter import boosting
+from mortality_sklearn.numerics.lee_carter import boosting, bootstrap
 from mortality_sklearn.numerics.lee_carter.penalties import Penalties, laplacian
 from mortality_sklearn.panel import Cube
 
@@ -160,16 +160,16 @@ class BoostedLeeCarter(BaseForecaster):
         return rates
 
     def _simulate(self, draw: Draw) -> FloatArray:
-        blocks = boosting.draw_blocks(
+        blocks = bootstrap.draw_blocks(
             len(self.years_) - 1, self.n_iter_, draw.n_paths, draw.horizon, draw.common
         )
         residuals = None
         if draw.noise:
-            residuals = boosting.stage_residuals(
+            residuals = bootstrap.stage_residuals(
                 self.data_.complete_rates, self._stages, self._penalties, draw.populations
             )
         stages = self._stages.take(draw.populations)
-        return self._floored(*boosting.bootstrap(stages, blocks, residuals))
+        return self._floored(*bootstrap.bootstrap(stages, blocks, residuals))
 
     def _floored(self, first: FloatArray, rest: FloatArray) -> FloatArray:
         return first + rest if self.floor is None else np.maximum(first + rest, self.floor * first)

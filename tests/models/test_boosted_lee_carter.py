@@ -8,7 +8,7 @@ from benchmarks.plain_boosting import plain_boosting
 from mortality_sklearn import BoostedLeeCarter
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.numerics.lee_carter import boosting
+from mortality_sklearn.numerics.lee_carter import boosting, bootstrap
 from mortality_sklearn.numerics.lee_carter.penalties import Penalties, laplacian
 from mortality_sklearn.panel import Cube, combine, select
 from mortality_sklearn.preprocessing import ZeroDeathImputer
@@ -119,8 +119,8 @@ def test_bootstrap_adds_each_stages_own_block_weighted_by_gamma(regions):
     graph = 0.02 * laplacian(np.array([[0, 1], [1, 2]]), 3)
     stages = boosting.boost(rates, Penalties(0, graph), 0.5, 2, 0)
     blocks = np.array([[[3, 4]], [[20, 21]]])
-    residuals = boosting.stage_residuals(rates, stages, Penalties(0, graph), slice(0, 1))
-    paths = sum(boosting.bootstrap(stages.take(slice(0, 1)), blocks, residuals))
+    residuals = bootstrap.stage_residuals(rates, stages, Penalties(0, graph), slice(0, 1))
+    paths = sum(bootstrap.bootstrap(stages.take(slice(0, 1)), blocks, residuals))
 
     def by_hand(stage, target, block):
         bx, kt = stages.bx[stage, 0], stages.kt[stage, 0]
