@@ -1,0 +1,97 @@
+"""Deaths that vary more than counts of lives do, as when they are weighted by pensions.
+
+Deaths with the dispersion `d` have the variance `d * mean`. Dividing them and their exposure by
+`d` gives counts that are as precise as Poisson counts of that size.
+"""
+
+import numpy as np
+
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.observations.noise import poisson_rates
+
+# All chosen by hand.
+_RECENT_YEARS = 30  # pensions grow, so early years are in another unit
+_WORST_SURPRISE = 12.0  # squared standard errors, so that a few wild cells cannot set the result
+_SWEEPS = 6
+_BATCH = 32  # populations at a time
+
+# Contrasts, as (year, age, sign). The first cancels any effect of age, year or cohort.
+_HEXAGON = ((0, 0, 1), (1, 0, -1), (0, 1, -1), (2, 1, 1), (1, 2, 1), (2, 2, -1))
+_SQUARE = ((0, 0, 1), (1, 0, -1), (0, 1, -1), (1, 1, 1))
+_PAIR = ((0, 0, 1), (1, 0, -1))
+
+Contrast = tuple[tuple[int, int, int], ...]
+
+
+def dispersion_of(setting: float | str, deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    """Each population's dispersion: `setting` if it is a number, else (for "auto") estimated."""
+    if isinstance(setting, str):
+        return estimate_dispersion(deaths, exposure)
+    return np.full(len(deaths), float(setting))
+
+
+def estimate_dispersion(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    """Variance over mean of the deaths, at least 1: (population, year, age) to (population,).
+
+    It compares how far neighbouring cells differ with how far Poisson counts would, so it needs
+    no fitted model. Multiplying deaths and exposures by a number multiplies it by that number.
+    A cell whose deaths are NaN, or whose exposure is not positive, is unknown.
+
+    Examples
+    --------
+    >>> lives = np.full((1, 30, 100), 500.0)
+    >>> deaths = np.random.default_rng(0).poisson(0.02 * lives)
+    >>> estimate_dispersion(8000 * deaths, 8000 * lives).round(-3)
+    array([8000.])
+    """
+    batches = (slice(start, start + _BATCH) for start in range(0, len(deaths), _BATCH))
+    return np.concatenate([_estimate(deaths[b], exposure[b]) for b in batches])
+
+
+def dispersed_rates(
+    rates: FloatArray, exposure: FloatArray, dispersion: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Observed rates around `rates` (..., population, year, age); `dispersion` is (population,)."""
+    return poisson_rates(rates, exposure / dispersion[:, None, None], rng)
+
+
+def _estimate(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    known = (exposure > 0) & ~np.isnan(deaths)
+    # Each population's last years with data, side by side, however far apart they lie.
+    rows = np.argsort(known.any(axis=2), axis=1, kind="stable")[:, -_RECENT_YEARS:]
+    cells = np.arange(len(rows))[:, None], rows
+    known = known[cells]
+    deaths, exposure = np.where(known, deaths[cells], 0.0), np.where(known, exposure[cells], 0.0)
+    rate = ratio(deaths.sum(axis=1, keepdims=True), exposure.sum(axis=1, keepdims=True), 0.0)
+    noise = np.where(known, ratio(np.ones(()), rate * exposure, 0.0), np.nan)
+    found = np.full(len(deaths), np.nan)
+    for contrast in _HEXAGON, _SQUARE, _PAIR:  # the smaller serve short or gappy tables
+        if (left := np.isnan(found)).any():
+            found[left] = _from_contrast(deaths[left] * noise[left], noise[left], contrast)
+    return np.fmax(found, 1.0)
+
+
+def _from_contrast(relative: FloatArray, noise: FloatArray, contrast: Contrast) -> FloatArray:
+    """From deaths over those expected at each age's mean rate, and the Poisson variance of that."""
+    n_years, n_ages = (
+        max(size - max(term[axis] for term in contrast), 0)
+        for axis, size in enumerate(relative.shape[1:])
+    )
+
+    def total(values: FloatArray, signed: bool = False) -> FloatArray:
+        result = np.zeros((len(values), n_years, n_ages))
+        for year, age, sign in contrast:
+            add = np.subtract if signed and sign < 0 else np.add
+            add(result, values[:, year : year + n_years, age : age + n_ages], out=result)
+        return np.where(np.isnan(result), 0.0, result).reshape(len(values), -1)
+
+    # The variance is taken from the deaths that occurred, not from those expected: then a lone
+    # death among empty cells says exactly how much one death counts for.
+    squared, variance, usual = total(relative, True) ** 2, total(relative * noise), total(noise)
+    equal = ratio(np.ones(()), usual, 0.0)
+    found = ratio(np.vecdot(equal, squared), np.vecdot(equal, variance))
+    for _ in range(_SWEEPS):
+        weight = equal / (1 + found[:, None] / len(contrast) * usual)  # less below one death
+        capped = np.minimum(squared, _WORST_SURPRISE * found[:, None] * variance)
+        found = ratio(np.vecdot(weight, capped), np.vecdot(weight, variance))
+    return found
