@@ -39,10 +39,10 @@ def estimate_dispersion(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
 
     Examples
     --------
-    >>> lives = np.full((1, 30, 100), 500.0)
+    >>> lives = np.full((20, 30, 40), 500.0)
     >>> deaths = np.random.default_rng(0).poisson(0.02 * lives)
-    >>> estimate_dispersion(8000 * deaths, 8000 * lives).round(-3)
-    array([8000.])
+    >>> estimate_dispersion(8000 * deaths, 8000 * lives).mean().round(-3).item()
+    8000.0
     """
     batches = (slice(start, start + _BATCH) for start in range(0, len(deaths), _BATCH))
     return np.concatenate([_estimate(deaths[b], exposure[b]) for b in batches])
