@@ -7,11 +7,15 @@ from mortality_sklearn.actuarial.cohort import (
     join_history,
 )
 from mortality_sklearn.actuarial.period import life_expectancy, life_table, lifespan_disparity
+from mortality_sklearn.actuarial.scales import apply_scale, extend_scale, improvement_scale
 
 __all__ = [
     "annuity",
+    "apply_scale",
     "cohort_life_expectancy",
     "cohort_life_table",
+    "extend_scale",
+    "improvement_scale",
     "join_history",
     "life_expectancy",
     "life_table",

@@ -1,0 +1,111 @@
+"""An improvement scale as checked arrays, and the long-term rate that it converges to."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn import checks
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
+from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._columns import read_columns, read_years
+
+LARGEST_USUAL = 0.1
+"""A scale whose typical entry is larger does not hold yearly fractions. Chosen by hand."""
+
+_RATE = checks.number(-LARGEST_USUAL, LARGEST_USUAL)
+
+
+def _is_rate_by_age(value: Any) -> bool:
+    if not isinstance(value, Mapping | pd.Series) or not len(value):
+        return False
+    return all(checks.number(0).accepts(age) and _RATE.accepts(rate) for age, rate in value.items())
+
+
+LONG_TERM_RATE = checks.Rule(f"{_RATE.allowed} (0.01 for 1%)", _RATE.accepts) | checks.Rule(
+    "a dict of such numbers by age", _is_rate_by_age
+)
+
+
+def long_term_curve(rate: Any) -> Callable[[IntArray], FloatArray]:
+    """The rate at any age: linear between the ages that are given, and flat outside them."""
+    points = rate.items() if isinstance(rate, Mapping | pd.Series) else [(0, rate)]
+    ages, rates = np.array(sorted(points), dtype=np.float64).T
+    return partial(np.interp, xp=ages, fp=rates)
+
+
+def typical_size(values: FloatArray) -> float:
+    """The median size of a scale's entries, without the zeros that end most scales."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return float(np.median(sizes)) if len(sizes) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """Yearly improvements (population, year, age). A scale by age alone has one row, no `years`."""
+
+    layout: Layout
+    years: IntArray | None
+    values: FloatArray
+
+    @classmethod
+    def read(cls, scale: Any) -> "Scale":
+        """Check a frame of years by ages, or a Series or a dict by age."""
+        if isinstance(scale, Mapping):
+            scale = pd.Series(scale)
+        if not isinstance(scale, pd.Series | pd.DataFrame) or scale.empty:
+            raise ValueError(
+                "A scale is a DataFrame of years by ages, or a Series by age, but got "
+                f"{scale!r:.80}. mortality_sklearn.io.read_scale reads one from a file."
+            )
+        frame = scale.to_frame().T if isinstance(scale, pd.Series) else scale.sort_index()
+        years = None if isinstance(scale, pd.Series) else read_years(frame)
+        if years is not None and (gap := np.diff(years) > 1).any():
+            raise ValueError(
+                f"The scale lacks the year {years[:-1][gap][0] + 1}. It needs a row for every "
+                "year from its first to its last."
+            )
+        layout, column = read_columns(frame.columns)
+        if len(column) > 1:
+            raise ValueError("The scale holds deaths and exposures. improvement_scale derives one.")
+        try:
+            table = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"The scale must hold numbers only: {error}.") from None
+        read = cls(layout, years, table[:, column[0]].transpose(1, 0, 2))
+        if (impossible := (read.values >= 1) | np.isinf(read.values)).any():
+            raise ValueError(
+                f"The scale is {read.values[impossible][0]:g} for {read.locate(impossible)}, but "
+                "mortality cannot fall by 100% or more. Write 1.5% as 0.015."
+            )
+        return read
+
+    def locate(self, cells: BoolArray) -> str:
+        """Where the first marked cell is, for a message."""
+        if self.years is not None:
+            return Cube(self.layout, self.years, self.values).locate(cells)
+        population, _, age = np.argwhere(cells)[0]
+        name = "" if self.layout.populations is None else f"{self.layout.describe(population)}, "
+        return f"{name}age {self.layout.ages[age]}"
+
+    def report_size(self) -> None:
+        """Point out entries that are too large to be yearly fractions."""
+        if (size := typical_size(self.values)) > LARGEST_USUAL:
+            warnings.warn(
+                f"The scale typically changes mortality by {size:.0%} a year. If it holds "
+                "percentages, write 0.8% as 0.008. If it comes from raw rates, it is mostly "
+                "chance: derive it from a model's rates.",
+                DataWarning,
+                stacklevel=3,
+            )
+
+    def to_pandas(self) -> pd.DataFrame | pd.Series:
+        """The scale as users hold it."""
+        frame = self.layout.panel(self.values, np.zeros(1) if self.years is None else self.years)
+        frame.attrs = {}
+        return frame.iloc[0].rename(None) if self.years is None else frame
