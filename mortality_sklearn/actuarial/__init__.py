@@ -1,6 +1,6 @@
 """Life tables, life expectancy and annuities, on observed panels, forecasts and paths alike."""
 
-from mortality_sklearn.actuarial.annuities import annuity, survival_probability
+from mortality_sklearn.actuarial.annuities import annuity, joint_annuity, survival_probability
 from mortality_sklearn.actuarial.cohort import (
     cohort_life_expectancy,
     cohort_life_table,
@@ -17,6 +17,7 @@ __all__ = [
     "extend_scale",
     "improvement_scale",
     "join_history",
+    "joint_annuity",
     "life_expectancy",
     "life_table",
     "lifespan_disparity",

@@ -1,6 +1,7 @@
 """Survival probabilities and life annuities, on a period or a cohort basis."""
 
-from collections.abc import Mapping
+from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,20 @@ import pandas as pd
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.lifelines import lifelines
 from mortality_sklearn.actuarial.schedules import Schedules
-from mortality_sklearn.exceptions import InputError, Remedy
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.numerics.life_tables.annuities import present_value
+from mortality_sklearn.actuarial.terms import LONGEST, Terms, read_curve
+from mortality_sklearn.numerics.life_tables.annuities import ROUNDING, Life, present_value
 from mortality_sklearn.numerics.life_tables.life_table import yearly_deaths
+from mortality_sklearn.panel import Cube, select
+from mortality_sklearn.panel._alignment import match_populations
 
-_LONGEST = 1000
-_INTEREST = checks.number(-0.5, 1, above=True, below=True)
+_AGE = checks.number(0, LONGEST)
+_STATUS = checks.choice("joint", "last_survivor", "reversionary")
 
 
 def survival_probability(
     panel: Any,
-    age: int,
-    to_age: int,
+    age: float,
+    to_age: float,
     sex: str | None = None,
     *,
     basis: str = "period",
@@ -38,27 +40,22 @@ def survival_probability(
     >>> survival_probability(panel, 99, 100).round(3).to_dict()
     {2020: 0.667}
     """
-    checks.integer(0).check("age", age)
-    checks.integer(age, _LONGEST).check("to_age", to_age)
-    n = to_age - age
-    lives = lifelines(Schedules.read(panel, sex, assume_open, age, n), age, basis, years, max(n, 1))
-    closed = lives.data.layout.closed
-    return lives.by_year(
-        lives.apply(
-            lambda rates, _, sex: (1 - yearly_deaths(rates, age, sex, n, closed)).prod(axis=-1)
-        )
-    )
+    _AGE.check("age", age)
+    checks.number(age, LONGEST).check("to_age", to_age)
+    schedules = _follow(panel, age, sex, basis, years, assume_open, to_age - age)
+    life = _life(schedules, age, ceil(to_age - age) + 2)
+    return schedules.by_year(present_value([life], np.array([float(to_age - age)]), np.ones(1)))
 
 
 def annuity(
     panel: Any,
-    age: int = 65,
+    age: float = 65,
     sex: str | None = None,
     *,
     interest: Any = 0.0,
     timing: str = "due",
-    deferral: int = 0,
-    term: int | None = None,
+    deferral: float = 0,
+    term: float | None = None,
     frequency: int = 1,
     basis: str = "period",
     years: Any = None,
@@ -70,18 +67,20 @@ def annuity(
     ----------
     panel : DataFrame
         Counts or rates: observed, forecast or paths.
-    age : int, default=65
-        The exact age at the start of the valuation year.
+    age : float, default=65
+        The exact age at the start of the valuation year. Between birthdays, deaths are spread
+        evenly over the year of age.
     interest : float, sequence, dict or Series, default=0.0
         The effective yearly rate, such as 0.03; or a curve of spot rates, as a sequence for the
         maturities 1, 2, ... or by maturity in years. A curve is linear between its maturities
         and flat outside them.
     timing : {"due", "immediate"}, default="due"
         Payment at the start or at the end of each period.
-    deferral : int, default=0
+    deferral : float, default=0
         Years before the first period starts.
-    term : int, optional
+    term : float, optional
         The most years of payment, counted from the end of the deferral. By default, for life.
+        If it ends within a period, that period is paid in proportion.
     frequency : int, default=1
         Equal instalments a year, such as 12.
     basis : {"period", "cohort"}, default="period"
@@ -102,51 +101,118 @@ def annuity(
     >>> annuity(halving, 65, interest=0.25).round(3).to_dict()  # 1 / (1 - 0.5 / 1.25)
     {2020: 1.667}
     """
-    checks.integer(0).check("age", age)
-    checks.choice("due", "immediate").check("timing", timing)
-    checks.integer(0, _LONGEST).check("deferral", deferral)
-    (checks.integer(1, _LONGEST) | checks.NONE).check("term", term)
-    checks.integer(1, 366).check("frequency", frequency)
-    maturities, spot_rates = _read_curve(interest)
-    instalments = (np.arange(frequency) + (timing == "immediate")) / frequency
-    # A last payment that falls on a birthday asks nothing of the year that follows it.
-    on_birthday = not instalments.any()
-    needed = None if term is None else deferral + term - on_birthday
-    schedules = Schedules.read(panel, sex, assume_open, age, needed)
-    lives = lifelines(schedules, age, basis, years, None if needed is None else max(needed, 1))
-    settled = max(len(lives.data.ages), deferral + 1, int(maturities[-1]) + 2)
-
-    def value(rates: FloatArray, _: IntArray, sex: str) -> FloatArray:
-        n_years = settled if term is None else deferral + term
-        qx = yearly_deaths(rates, age, sex, n_years, lives.data.layout.closed)
-        if term is not None and on_birthday:
-            qx[..., -1] = 0.0
-        return present_value(qx, maturities, spot_rates, instalments, deferral, term is None)
-
-    values = lives.apply(value)
-    if np.isinf(values).any():
-        raise InputError(
-            f"At an interest of {spot_rates[-1]:g}, payments in the open age group grow faster "
-            "than people die, so the annuity has no finite value. Give a term, or add older ages "
-            "with ",
-            Remedy(None, owner="OldAgeExtender"),
-            ".",
-        )
-    return lives.by_year(values)
+    _AGE.check("age", age)
+    terms = Terms(read_curve(interest), timing, deferral, term, frequency)
+    schedules = _follow(panel, age, sex, basis, years, assume_open, terms.last_payment)
+    n_ages = len(schedules.data.ages)
+    life = _life(schedules, age, terms.years_needed(n_ages))
+    return schedules.by_year(terms.value([life], n_ages))
 
 
-def _read_curve(interest: Any) -> tuple[FloatArray, FloatArray]:
-    """Ascending maturities, and their spot rates."""
-    if isinstance(interest, Mapping | pd.Series):
-        curve = list(interest.items())
-    else:
-        curve = list(enumerate(interest if np.ndim(interest) else [interest], start=1))
-    for maturity, rate in curve or [(1, interest)]:
-        _INTEREST.check("interest (0.03 for 3%)", rate)
-        checks.number(0, _LONGEST, above=True).check(
-            "Each maturity of the curve (its keys or index, in years from now)", maturity
-        )
-    maturities, spot_rates = np.array(sorted(curve), dtype=np.float64).T
-    if (np.diff(maturities) == 0).any():
-        raise ValueError("The yield curve has more than one rate for a maturity.")
-    return maturities, spot_rates
+def joint_annuity(
+    panel: Any,
+    age: float = 65,
+    other_age: float | None = None,
+    *,
+    kind: str = "joint",
+    other_panel: Any = None,
+    sex: str | None = None,
+    other_sex: str | None = None,
+    interest: Any = 0.0,
+    timing: str = "due",
+    deferral: float = 0,
+    term: float | None = None,
+    frequency: int = 1,
+    basis: str = "period",
+    years: Any = None,
+    assume_open: bool = False,
+) -> pd.Series | pd.DataFrame:
+    """The expected present value of 1 a year that depends on two independent lives.
+
+    Parameters
+    ----------
+    panel : DataFrame
+        The rates of the first life, and by default of the second.
+    age, other_age : float
+        The exact ages of the two. By default the second is as old as the first.
+    kind : {"joint", "last_survivor", "reversionary"}, default="joint"
+        Paid while both are alive, while either is, or to the second after the first has died.
+    other_panel : DataFrame, optional
+        The rates of the second life, with the same populations as the first's.
+    sex, other_sex : {"female", "male", "total"}, optional
+        In a panel with a level of sexes they pick each life's rates, and the result has no such
+        level. Give both or neither.
+    interest, timing, deferral, term, frequency, basis, years, assume_open
+        As for `annuity`, whose shape the result has.
+
+    Examples
+    --------
+    >>> halving = pd.DataFrame({65: [np.log(2)]}, index=[2020])
+    >>> joint_annuity(halving, 65, 65).round(3).to_dict()  # 1 / (1 - 0.5 * 0.5)
+    {2020: 1.333}
+    """
+    other_age = age if other_age is None else other_age
+    _AGE.check("age", age)
+    _AGE.check("other_age", other_age)
+    _STATUS.check("kind", kind)
+    if (sex is None) != (other_sex is None):
+        raise ValueError("Give the sex of both lives, as sex and other_sex, or of neither.")
+    terms = Terms(read_curve(interest), timing, deferral, term, frequency)
+    own = _of_sex(panel, sex)
+    other = _of_sex(panel if other_panel is None else other_panel, other_sex)
+    if own.layout.n_populations != other.layout.n_populations:
+        raise ValueError("panel and other_panel must have the same populations.")
+    if own.layout.n_populations > 1:
+        other = match_populations(other, own.layout)
+    first, second = (
+        _follow(data.to_panel(), at, which, basis, years, assume_open, terms.last_payment)
+        for data, at, which in [(own, age, sex), (other, other_age, other_sex)]
+    )
+    first, second = _in_shared_years(first, second), _in_shared_years(second, first)
+    n_ages = max(len(first.data.ages), len(second.data.ages))
+    one = _life(first, age, terms.years_needed(n_ages))
+    two = _life(second, other_age, terms.years_needed(n_ages))
+    values = terms.value([one, two], n_ages)
+    if kind != "joint":
+        values = terms.value([two], n_ages) - values
+    if kind == "last_survivor":
+        values += terms.value([one], n_ages)
+    return first.by_year(values)
+
+
+def _follow(
+    panel: Any,
+    age: float,
+    sex: str | None,
+    basis: str,
+    years: Any,
+    assume_open: bool,
+    reach: float | None,
+) -> Schedules:
+    """The rates of the years of age from `age` on, for `reach` years or to the end of life."""
+    whole = int(age)
+    n_years = None if reach is None else ceil(age + reach - ROUNDING) - whole
+    schedules = Schedules.read(panel, sex, assume_open, whole, n_years)
+    n_years = None if n_years is None else max(n_years, 1)
+    return lifelines(schedules, whole, basis, years, n_years, age - whole)
+
+
+def _life(schedules: Schedules, age: float, n_years: int) -> Life:
+    closed = schedules.data.layout.closed
+    qx = schedules.apply(lambda rates, _, sex: yearly_deaths(rates, int(age), sex, n_years, closed))
+    return Life(qx, age - int(age))
+
+
+def _of_sex(panel: Any, sex: str | None) -> Cube:
+    data = Cube.from_panel(panel)
+    if sex is None or data.layout.sex_level is None:
+        return data
+    return Cube.from_panel(select(panel, sex=sex))
+
+
+def _in_shared_years(schedules: Schedules, other: Schedules) -> Schedules:
+    years = schedules.data.years
+    shared = np.flatnonzero(np.isin(years, other.data.years))
+    if not len(shared):
+        raise ValueError("There is no valuation year for which both lives have their rates.")
+    return replace(schedules, data=schedules.data.take_years(shared[np.argsort(years[shared])]))

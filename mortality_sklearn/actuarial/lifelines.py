@@ -19,12 +19,18 @@ BASIS = checks.choice("period", "cohort")
 
 
 def lifelines(
-    schedules: Schedules, age: int, basis: str, years: Any = None, n_years: int | None = None
+    schedules: Schedules,
+    age: int,
+    basis: str,
+    years: Any = None,
+    n_years: int | None = None,
+    fraction: float = 0.0,
 ) -> Schedules:
     """A schedule of single ages for someone aged `age` at the start of each of `years`.
 
     It runs to the open group, or far enough to cover `n_years`. On the cohort basis it follows
-    the diagonal, and `years` defaults to all those whose diagonal ends within the panel.
+    the diagonal, and `years` defaults to all those whose diagonal ends within the panel. Someone
+    who is older by a `fraction` of a year lives that part of each later age a year earlier.
     """
     BASIS.check("basis", basis)
     data = schedules.data
@@ -36,7 +42,11 @@ def lifelines(
         require_even_years(data.years)
     starts = _valuation_years(data, years, age, int(elapsed[-1]))
     rows = _rows(data, starts[:, None] + elapsed)
-    rates = schedules.apply(single_ages)[:, rows, age - data.ages[0] + ahead]
+    single, columns = schedules.apply(single_ages), age - data.ages[0] + ahead
+    rates = single[:, rows, columns]
+    if fraction and basis == "cohort":
+        earlier = np.concatenate([rows[:, :1], rows[:, :-1]], axis=1)
+        rates += fraction * (single[:, earlier, columns] - rates)
     closed = data.layout.closed and len(ahead) == n_ages
     layout = replace(data.layout.with_ages(age + ahead, None), closed=closed)
     return replace(schedules, data=Cube(layout, starts, rates))

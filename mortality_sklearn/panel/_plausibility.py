@@ -10,7 +10,9 @@ from mortality_sklearn.panel._cube import Cube
 
 def report_scale(data: Cube, user: str) -> None:
     """Warn `user` of rates that are counts, or that are not per person."""
-    younger = data.rates[..., : np.searchsorted(data.ages, 80)]
+    younger = data.rates[
+        ..., : min(np.searchsorted(data.ages, 80), len(data.ages) - data.layout.closed)
+    ]
     if (n_high := np.count_nonzero(younger > 1)) and n_high > np.count_nonzero(younger > 0) / 10:
         warnings.warn(
             f"{user}: death rates below age 80 reach {np.nanmax(younger):,.4g}. Rates must be per "
