@@ -39,6 +39,7 @@ _HOMES = {
     "RenshawHaberman": "models.renshaw_haberman",
     "RotatingLCLSTM": "models.rotating_lc_lstm",
     "forecast": "forecasting",
+    "load_forecast": "forecasting",
 }
 __all__ = list(_HOMES)
 
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from mortality_sklearn.base import BaseForecaster as BaseForecaster
     from mortality_sklearn.forecasting import Forecast as Forecast
     from mortality_sklearn.forecasting import forecast as forecast
+    from mortality_sklearn.forecasting import load_forecast as load_forecast
     from mortality_sklearn.models.additive_mixed import (
         AdditiveMixedMortality as AdditiveMixedMortality,
     )

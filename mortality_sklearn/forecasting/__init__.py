@@ -1,5 +1,5 @@
 """From a fitted model to a forecast."""
 
-from mortality_sklearn.forecasting._forecast import Forecast, forecast
+from mortality_sklearn.forecasting._forecast import Forecast, forecast, load_forecast
 
-__all__ = ["Forecast", "forecast"]
+__all__ = ["Forecast", "forecast", "load_forecast"]

@@ -1,8 +1,10 @@
 """A forecast with everything that follows from it: intervals, life expectancy, tables, charts."""
 
+import os
+import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,11 @@ import pandas as pd
 
 from mortality_sklearn import actuarial, checks
 from mortality_sklearn.base import BaseForecaster, final_forecaster
+from mortality_sklearn.base._nesting import steps_of
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.forecasting import _saving
 from mortality_sklearn.forecasting._defaults import report_basis, usual_horizon, usual_paths
+from mortality_sklearn.forecasting._provenance import describe
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
 from mortality_sklearn.panel import Cube, Layout, select, to_tidy
 
@@ -67,7 +73,23 @@ def forecast(
     n_paths = usual_paths(model.data_) if isinstance(n_paths, str) else n_paths
     last, step = int(model.years_[-1]), model.data_.step
     mean = model.predict(range(last + step, last + horizon + step, step))
-    return Forecast(model, mean, n_paths, checks.as_seed(random_state), n_jobs)
+    outlook = Forecast(model, mean, n_paths, checks.as_seed(random_state), n_jobs)
+    outlook._steps = [copy(step) for step in steps_of(estimator)][:-1]
+    return outlook
+
+
+def load_forecast(path: str | os.PathLike[str]) -> "Forecast":
+    """The forecast that `Forecast.save` wrote, with the same rates, paths and intervals.
+
+    No model is fitted and no code is run: the file holds the numbers. One that is damaged, or in
+    a newer format, is refused with a `ValueError`.
+    """
+    model, facts = _saving.load(path)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # given when it was made
+        mean = model.predict(facts["years"])
+    outlook = Forecast(model, mean, facts["n_paths"], facts["seed"], None)
+    outlook.provenance = facts["provenance"]
+    return outlook
 
 
 class Forecast:
@@ -80,6 +102,8 @@ class Forecast:
     model : BaseForecaster
         The fitted model behind it.
     years : ndarray
+    n_paths : int
+        The paths behind each interval.
     """
 
     def __init__(
@@ -88,13 +112,37 @@ class Forecast:
         self.model = model
         self.mean = mean
         self.years = mean.index.to_numpy()
-        self._n_paths, self._seed, self._n_jobs = n_paths, seed, n_jobs
+        self.n_paths, self._seed, self._n_jobs = int(n_paths), seed, n_jobs
+        self._steps: list[Any] = []
 
     def __repr__(self) -> str:
         return (
-            f"<Forecast by {type(self.model).__name__}: {self.years[0]}-{self.years[-1]}, "
+            f"<Forecast by {self.model_name}: {self.years[0]}-{self.years[-1]}, "
             f"{self.mean.shape[1]:,} series>"
         )
+
+    @property
+    def model_name(self) -> str:
+        """The class of the model that made it."""
+        is_saved = isinstance(self.model, _saving.SavedModel)
+        return self.provenance["model"]["class"] if is_saved else type(self.model).__name__
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        """The release, the model and the steps before it, their parameters, and a data digest."""
+        return describe(self.model, self._steps)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the rates, all paths and the `provenance` to a file that `load_forecast` opens.
+
+        The file, a zip archive, appears whole or not at all. It takes 16 bytes for each path,
+        year, population and age.
+        """
+        _saving.save(self, path)
+
+    def map_paths(self, function: Callable[[FloatArray, Layout], Any]) -> list[Any]:
+        """The model's `map_paths`, over the underlying `paths` of this forecast."""
+        return self.model.map_paths(function, self.years, **self._simulation)
 
     @property
     def central(self) -> pd.DataFrame:
@@ -120,7 +168,7 @@ class Forecast:
 
     def paths(self, n_paths: int | None = None, *, kind: str = "underlying") -> pd.DataFrame:
         """Future paths: a rate panel with the level `path` in front."""
-        n_paths = self._n_paths if n_paths is None else n_paths
+        n_paths = self.n_paths if n_paths is None else n_paths
         return self.model.sample(self.years, n_paths, self._seed, kind=kind)
 
     def life_expectancy(self, age: int = 0, sex: str | None = None, **options: Any) -> Any:
@@ -196,7 +244,7 @@ class Forecast:
 
     @property
     def _simulation(self) -> dict[str, Any]:
-        return {"n_paths": self._n_paths, "random_state": self._seed, "n_jobs": self._n_jobs}
+        return {"n_paths": self.n_paths, "random_state": self._seed, "n_jobs": self._n_jobs}
 
 
 def _quantiles_of(

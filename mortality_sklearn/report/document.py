@@ -78,7 +78,7 @@ def write_report(
     if settings:
         sections["Settings"] = iter([facts(settings)])
     subtitle = (
-        f"{type(model).__name__}, {years[0]}-{years[-1] + data.span - 1}. "
+        f"{summary.outlook.model_name}, {years[0]}-{years[-1] + data.span - 1}. "
         f"Made with mortality-sklearn {__version__}."
     )
     text = page(title, subtitle, sections)
