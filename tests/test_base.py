@@ -90,6 +90,8 @@ def test_a_bad_parameter_gives_its_value_and_what_is_allowed(counts):
         (lambda model: model.predict([2001, 2001]), "repeated"),
         (lambda model: model.predict_interval([1999, 2000]), "after 1999"),
         (lambda model: model.predict_interval([2000], level=95), "level must be"),
+        (lambda m: m.predict_quantiles([2000], [0.5], populations="p0"), "dict of level"),
+        (lambda m: m.predict_quantiles([2000], [0.5], populations={"population": 7}), "has no"),
         (lambda model: model.sample([2000], 0), "n_paths must be"),
         (lambda model: model.sample([2000], 5, kind="true"), "kind must be"),
     ],
@@ -119,6 +121,20 @@ def test_intervals_are_the_same_in_batches_and_on_workers(counts, estimator, mon
     monkeypatch.setattr(simulation, "_BATCH_VALUES", 1)
     assert len(estimator.map_paths(lambda paths, layout: None, [2001])) == 3
     assert_frame_equal(estimator.predict_interval([2001, 2005], n_jobs=2)[1], whole)
+
+
+def test_quantiles_of_some_populations_simulate_no_others(counts):
+    class Recording(LeeCarter):
+        def _simulate(self, draw):
+            asked.extend(range(3)[draw.populations])
+            return super()._simulate(draw)
+
+    asked, model = [], Recording().fit(counts)
+    low, _, _ = model.predict_quantiles(
+        [2005], [0.1, 0.5, 0.9], populations={"population": ["p2", "p0"]}
+    )
+    assert asked == [0, 2]
+    assert_frame_equal(low, model.predict_quantiles([2005], [0.1])[0][["p0", "p2"]])
 
 
 def test_paths_of_populations_that_moved_together_move_together():

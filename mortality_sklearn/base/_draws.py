@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mortality_sklearn.checks import require_memory
+from mortality_sklearn.numerics.arrays import IntArray
 
 Result = TypeVar("Result")
 _BATCH_VALUES = 4_000_000
@@ -68,9 +69,12 @@ class Draw:
 
 
 def plan_draws(
-    n_populations: int, n_ages: int, horizon: int, n_paths: int, noise: bool, seed: int
+    populations: int | IntArray, n_ages: int, horizon: int, n_paths: int, noise: bool, seed: int
 ) -> list[Draw]:
-    """Split a simulation into batches. The split depends on the request alone, not the machine."""
+    """Split a simulation into batches. The split depends on the request alone, not the machine.
+
+    `populations` is their number, or the ascending positions of those that are wanted.
+    """
     each = n_paths * horizon * n_ages
     require_memory(
         _WORKING_COPIES * each,
@@ -78,8 +82,10 @@ def plan_draws(
         "Ask for fewer paths or a shorter horizon.",
     )
     size = max(1, _BATCH_VALUES // each)
-    whole = Draw(horizon, n_paths, slice(0, n_populations), noise, seed)
+    rows = populations if isinstance(populations, np.ndarray) else np.arange(populations)
+    whole = Draw(horizon, n_paths, slice(0, len(rows)), noise, seed)
     return [
-        replace(whole, populations=slice(start, min(start + size, n_populations)))
-        for start in range(0, n_populations, size)
+        replace(whole, populations=slice(start, min(start + size, int(run[-1]) + 1)))
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+        for start in run[::size].tolist()
     ]

@@ -1,9 +1,8 @@
 """What all forecasters share: validation, labels, paths and intervals."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -17,7 +16,7 @@ from mortality_sklearn.base._faults import report_faults, report_long_history, r
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, path_quantiles
 from mortality_sklearn.numerics.life_tables.life_table import CLOSING_RATE
 from mortality_sklearn.numerics.observations import gaps
-from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel import Cube, Layout, select
 from mortality_sklearn.panel._alignment import align, for_scoring
 from mortality_sklearn.panel._years import (
     is_years,
@@ -29,6 +28,10 @@ from mortality_sklearn.panel._years import (
 
 Result = TypeVar("Result")
 KIND = checks.choice("observed", "underlying")
+_LABELS = checks.Rule(
+    "a dict of level to labels, such as {'sex': 'male'}",
+    lambda value: isinstance(value, Mapping) and not {"years", "ages"} & set(value),
+)
 
 
 class BaseForecaster(PanelEstimator, ABC):
@@ -145,16 +148,7 @@ class BaseForecaster(PanelEstimator, ABC):
         """
         _, steps = self._future_request(X)
         KIND.check("kind", kind)
-        checks.integer(1).check("n_paths", n_paths)
-        layout, seed = self.data_.layout, checks.as_seed(random_state)
-        draws = plan_draws(
-            layout.n_populations,
-            len(layout.ages),
-            int(steps.max()),
-            int(n_paths),
-            kind == "observed",
-            seed,
-        )
+        draws = self._plan(self._rows(None), steps, n_paths, kind, random_state)
         return Parallel(n_jobs=n_jobs)(delayed(self._map_draw)(function, d, steps) for d in draws)
 
     def predict_quantiles(
@@ -166,21 +160,29 @@ class BaseForecaster(PanelEstimator, ABC):
         n_paths: int = 1000,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        populations: Mapping[str, Any] | None = None,
     ) -> list[Any]:
-        """A rate panel for each of `quantiles`. The options are those of `predict_interval`."""
+        """A rate panel for each of `quantiles`, all from one pass.
+
+        `populations`, such as `{"sex": "male", "state": ["CA", "TX"]}`, limits the work and the
+        result to those, which keep all their levels. The other options are those of
+        `predict_interval`.
+        """
         years, steps = self._future_request(X, n_results=len(quantiles))
         KIND.check("kind", kind)
         for quantile in quantiles:
             checks.SHARE.check("Each quantile", quantile)
         levels = np.asarray(quantiles, dtype=np.float64)
+        rows, layout = self._rows(populations), self.data_.layout
         values = self._exact_quantiles(int(steps.max()), levels, kind == "observed")
         if values is None:
-            summary = partial(_batch_quantiles, levels=levels)
-            parts = self.map_paths(summary, years, n_paths, random_state, kind=kind, n_jobs=n_jobs)
-            values = np.concatenate(parts, axis=1)
+            draws = self._plan(rows, steps, n_paths, kind, random_state)
+            tasks = (delayed(self._quantiles)(draw, steps, levels) for draw in draws)
+            values = np.concatenate(Parallel(n_jobs=n_jobs)(tasks), axis=1)
         else:
-            values = self._finite(values[:, :, steps - 1])
-        return [self._label(value, years, X) for value in values]
+            values = self._checked(values[:, rows][:, :, steps - 1])
+        layout = layout if populations is None else layout.take(rows)
+        return [self._label(value, years, X, layout) for value in values]
 
     def predict_interval(
         self,
@@ -273,10 +275,28 @@ class BaseForecaster(PanelEstimator, ABC):
             parts.append(self._project(int(steps.max())))
             report_runaway(self.data_, type(self).__name__, parts[-1])
         rows = steps - 1 + (len(self.years_) if steps.min() < 1 else 0)
-        rates = np.concatenate(parts, axis=1)[:, rows]
-        if self.data_.layout.closed:
-            rates[..., -1] = CLOSING_RATE
-        return self._finite(rates)
+        return self._checked(np.concatenate(parts, axis=1)[:, rows])
+
+    def _rows(self, populations: Mapping[str, Any] | None) -> IntArray:
+        """The positions of the populations with these labels."""
+        layout = self.data_.layout
+        rows = np.arange(layout.n_populations)
+        if populations is None:
+            return rows
+        _LABELS.check("populations", populations)
+        marks = layout.with_ages(layout.ages[:1], None).panel(rows[:, None, None], self.years_[:1])
+        return np.unique(select(marks, **populations))
+
+    def _plan(
+        self, rows: IntArray, steps: IntArray, n_paths: int, kind: str, random_state: Any
+    ) -> list[Draw]:
+        checks.integer(1).check("n_paths", n_paths)
+        size = len(self.ages_), int(steps.max()), int(n_paths)
+        return plan_draws(rows, *size, kind == "observed", checks.as_seed(random_state))
+
+    def _quantiles(self, draw: Draw, steps: IntArray, levels: FloatArray) -> FloatArray:
+        """Quantiles (level, population, step, age) of one batch of populations."""
+        return self._map_draw(lambda paths, _: path_quantiles(paths, levels), draw, steps)
 
     def _map_draw(
         self, function: Callable[[FloatArray, Layout], Result], draw: Draw, steps: IntArray
@@ -284,9 +304,12 @@ class BaseForecaster(PanelEstimator, ABC):
         paths = self._simulate(draw)
         if not np.array_equal(steps, np.arange(1, draw.horizon + 1)):
             paths = paths[:, :, steps - 1]
-        return function(self._finite(paths), self.data_.layout.take(draw.populations))
+        return function(self._checked(paths), self.data_.layout.take(draw.populations))
 
-    def _finite(self, values: FloatArray) -> FloatArray:
+    def _checked(self, values: FloatArray) -> FloatArray:
+        """Rates (..., age) that are finite, and that close a closed table."""
+        if self.data_.layout.closed:
+            values = np.where(self.ages_ == self.ages_[-1], CLOSING_RATE, values)
         if not np.isfinite(values).all():
             raise FloatingPointError(
                 f"{type(self).__name__} gave rates that are not finite. Try a shorter horizon, "
@@ -294,8 +317,10 @@ class BaseForecaster(PanelEstimator, ABC):
             )
         return values
 
-    def _label(self, values: FloatArray, years: IntArray, X: Any) -> Any:
-        panel = self.data_.layout.panel(values, years)
+    def _label(
+        self, values: FloatArray, years: IntArray, X: Any, layout: Layout | None = None
+    ) -> Any:
+        panel = (layout or self.data_.layout).panel(values, years)
         return panel.to_numpy(copy=True) if _is_bare_array(X) else panel
 
 
@@ -314,7 +339,3 @@ def _grid(table: FloatArray, layout: Layout) -> FloatArray:
     """Undo `Layout.panel` for an unlabelled table."""
     ordered = table if layout.order is None else table[:, np.argsort(layout.order)]
     return ordered.reshape(len(table), layout.n_populations, -1).transpose(1, 0, 2)
-
-
-def _batch_quantiles(paths: FloatArray, layout: Layout, levels: FloatArray) -> FloatArray:
-    return path_quantiles(paths, levels)
