@@ -3,6 +3,14 @@
 from mortality_sklearn.base._draws import Draw
 from mortality_sklearn.base._estimator import PanelEstimator
 from mortality_sklearn.base._forecaster import BaseForecaster
+from mortality_sklearn.base._index import IndexForecast, IndexForecaster
 from mortality_sklearn.base._nesting import final_forecaster
 
-__all__ = ["BaseForecaster", "Draw", "PanelEstimator", "final_forecaster"]
+__all__ = [
+    "BaseForecaster",
+    "Draw",
+    "IndexForecast",
+    "IndexForecaster",
+    "PanelEstimator",
+    "final_forecaster",
+]

@@ -8,7 +8,7 @@ import numpy as np
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, IndexForecaster
 from mortality_sklearn.base._faults import MERGING, NotConverged
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics import random_walk
@@ -18,7 +18,7 @@ from mortality_sklearn.numerics.life_tables.life_table import life_expectancy
 from mortality_sklearn.panel import Cube
 
 
-class LeeCarter(BaseForecaster):
+class LeeCarter(IndexForecaster):
     """Lee and Carter (1992): `log m = ax + bx * kt`, with `kt` a random walk with drift.
 
     Each population is fitted on its own. Paths hold the walk, the error of its drift and, for

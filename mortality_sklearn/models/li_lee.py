@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, surface
@@ -16,7 +16,7 @@ from mortality_sklearn.panel import Cube
 _MAX_PERSISTENCE = 0.98
 
 
-class LiLee(BaseForecaster):
+class LiLee(IndexForecaster):
     """The augmented common factor model of Li and Lee (2005).
 
     `log m[p, t, x] = a[p, x] + B[x] K[t] + b[p, x] k[p, t]`. The common factor `B K` is the
@@ -87,6 +87,14 @@ class LiLee(BaseForecaster):
         if draw.noise:
             paths += random_walk.correlated_noise(self._residuals[chosen], *size, draw.common)
         return exp_rates(paths)
+
+    def _indexes(self, horizon: int) -> dict[str, IndexForecast]:
+        n_known = self._seen(self.kt_).sum(axis=1, keepdims=True)
+        variance = (self._shocks**2).sum(axis=1, keepdims=True) / np.maximum(n_known - 3, 1)
+        memory = self._persistence[:, None] ** (2 * np.arange(horizon))
+        mean = self._continue(np.zeros((len(self._kt), horizon)))
+        own = IndexForecast(self.kt_, mean, np.sqrt(variance * memory.cumsum(axis=1)))
+        return {"common_kt": self._walk(self.common_kt_, horizon), "kt": own}
 
     def _combine(self, common: FloatArray, own: FloatArray, chosen: slice = np.s_[:]) -> FloatArray:
         """Log rates from `K`, (..., 1, year), and `k`, (..., population, year)."""

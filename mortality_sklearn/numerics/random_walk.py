@@ -5,8 +5,9 @@ Time is the second axis: a history has shape (n_populations, n_years, ...), a fo
 """
 
 import numpy as np
+from scipy.special import stdtrit
 
-from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
 
 
 def drift(series: FloatArray) -> FloatArray:
@@ -62,3 +63,22 @@ def walk_paths(
 ) -> FloatArray:
     """Future paths of correlated walks, the uncertainty of their drifts included."""
     return extrapolate(series, horizon) + walk_errors(innovations(series), horizon, n_paths, rng)
+
+
+def walk_spread(series: FloatArray, seen: BoolArray, horizon: int) -> FloatArray:
+    """The standard deviation of `walk_errors`, for (n_series, n_years) known only where `seen`.
+
+    Few known years leave the variance unsure too, so the result grows as Student's 97.5% point.
+    """
+    seen = seen | (seen.sum(axis=1, keepdims=True) < 3)
+    position, n_known = np.arange(seen.shape[1]), seen.sum(axis=1, keepdims=True)
+    latest = np.maximum.accumulate(np.where(seen, position, -1), axis=1)
+    first, last = seen.argmax(axis=1)[:, None], latest[:, -1:]
+    slope = np.diff(np.take_along_axis(series, np.hstack([first, last]), 1)) / (last - first)
+    before, counted = latest[:, :-1], seen[:, 1:] & (latest[:, :-1] >= 0)
+    gap = position[1:] - before
+    surprise = series[:, 1:] - np.take_along_axis(series, before, 1) - gap * slope
+    variance = (surprise**2 / gap).sum(axis=1, keepdims=True, where=counted) / (n_known - 2)
+    ahead = position[-1] - last + np.arange(1, horizon + 1)
+    doubt = stdtrit(n_known - 2, 0.975) / stdtrit(len(position) - 2, 0.975)
+    return doubt * np.sqrt(variance * (ahead + ahead**2 / (last - first)))

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.base import final_forecaster
-from mortality_sklearn.checks import suggest
+from mortality_sklearn import checks
+from mortality_sklearn.base import BaseForecaster, IndexForecaster, final_forecaster
 from mortality_sklearn.panel import Layout
+from mortality_sklearn.panel._years import MAX_HORIZON
 from mortality_sklearn.plotting import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AXES = ("age", "year", "cohort")
+_SHADE = 0.2
 
 
 def fitted_parameters(estimator: Any) -> dict[str, pd.DataFrame]:
@@ -41,12 +43,36 @@ def _by_term(name: str, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     return {f"{name}{term}": table.loc[:, terms == term] for term in terms.unique()}
 
 
-def plot_parameters(estimator: Any, *, ax: Any = None, **select: Any) -> np.ndarray:
+def _forecasts(model: BaseForecaster, horizon: int, level: float) -> dict[str, list[pd.DataFrame]]:
+    """The forecast, lower and upper bound of each period index, under the name of its chart."""
+    if not isinstance(model, IndexForecaster):
+        raise ValueError(
+            f"{type(model).__name__} has no period index to forecast. Leave out horizon."
+        )
+    last, step = int(model.years_[-1]), model.data_.step
+    found: dict[str, list[pd.DataFrame]] = {}
+    for name in model._indexes(1):
+        index = model.predict_index(
+            range(last + step, last + horizon + step, step), level, name=name
+        )
+        for part in "kt", "lower", "upper":
+            for title, table in _by_term(name, pd.DataFrame(index[part])).items():
+                found.setdefault(title, []).append(table)
+    return found
+
+
+def plot_parameters(
+    estimator: Any, *, horizon: int = 0, level: float = 0.95, ax: Any = None, **select: Any
+) -> np.ndarray:
     """A chart of each fitted parameter that varies by age, year or cohort, such as `ax_` or `kt_`.
 
     Parameters
     ----------
     estimator : fitted model, pipeline or search
+    horizon : int, default=0
+        Continue each period index for so many years, in a dotted line: see `predict_index`.
+    level : float, default=0.95
+        Of the interval that is shaded around that line, for up to seven lines.
     ax : Axes or sequence of Axes, optional
         One for each parameter, or a single one whose place they share.
     **select
@@ -61,7 +87,7 @@ def plot_parameters(estimator: Any, *, ax: Any = None, **select: Any) -> np.ndar
     --------
     >>> from mortality_sklearn import LeeCarter
     >>> from mortality_sklearn.datasets import load_us_ssa
-    >>> axes = plot_parameters(LeeCarter().fit(load_us_ssa()))
+    >>> axes = plot_parameters(LeeCarter().fit(load_us_ssa().loc[1960:]), horizon=30)
     >>> [ax.get_title() for ax in axes]
     ['ax', 'bx', 'kt']
     """
@@ -73,16 +99,26 @@ def plot_parameters(estimator: Any, *, ax: Any = None, **select: Any) -> np.ndar
             "plot_improvement_map shows what its forecast does."
         )
     wanted = _known_labels(model.data_.layout, select)
+    checks.integer(0, MAX_HORIZON).check("horizon", horizon)
+    forecasts = _forecasts(model, horizon, level) if horizon else {}
     axes = style.get_axes_grid(ax, len(parameters))
     named: list[list] = []
     for one, (name, table) in zip(axes, parameters.items(), strict=True):
-        for level in wanted.keys() & set(table.columns.names):
-            table = table.loc[:, table.columns.isin(wanted[level], level=level)]
+        kept = np.ones(table.shape[1], dtype=bool)
+        for key in wanted.keys() & set(table.columns.names):
+            kept &= table.columns.isin(wanted[key], level=key)
+        table = table.loc[:, kept]
         is_crowded = table.shape[1] > len(style.COLOURS)
         _draw(one, name, table, is_crowded)
         if table.shape[1] > 1 and not is_crowded and list(table.columns) not in named:
             named.append(list(table.columns))
             style.add_legend(one, one.lines[-table.shape[1] :], table.columns)
+        if name in forecasts:  # each starts from the last fitted value
+            parts = [np.vstack([table.iloc[-1:], part.loc[:, kept]]) for part in forecasts[name]]
+            _draw_forecast(one, [table.index[-1], *forecasts[name][0].index], parts, is_crowded)
+            one.set_xlabel(
+                f"Year (shaded: {100 * level:g}% interval)" if not is_crowded else "Year"
+            )
     return axes
 
 
@@ -91,25 +127,44 @@ def _known_labels(layout: Layout, select: Mapping[str, Any]) -> dict[str, list]:
     for level, labels in wanted.items():
         known = layout.labels(level)
         if known is None:
-            hint = suggest(level, layout.levels)
+            hint = checks.suggest(level, layout.levels)
             raise ValueError(f"The model has no population level {level!r}. {hint}")
         for label in labels:
             if label not in known:
-                raise ValueError(f"The model has no {level} {label!r}. {suggest(label, known)}")
+                raise ValueError(
+                    f"The model has no {level} {label!r}. {checks.suggest(label, known)}"
+                )
     return wanted
 
 
 def _draw(ax: "Axes", name: str, table: pd.DataFrame, is_crowded: bool) -> None:
-    if is_crowded:  # as one artist, which draws thousands of lines at once
-        from matplotlib.collections import LineCollection
-
-        points = np.stack(np.broadcast_arrays(table.index, table.to_numpy().T), axis=-1)
-        ax.add_collection(
-            LineCollection(list(points), colors=style.COLOURS[0], linewidths=0.6, alpha=0.35)
-        )
-        ax.autoscale_view()
+    if is_crowded:
+        _draw_crowd(ax, table.index, table.to_numpy(), "solid")
     else:
         for number, line in enumerate(ax.plot(table.index, table.to_numpy())):
             line.set(**style.line_style(number))
     style.whole_ticks(ax.xaxis)
     style.finish(ax, str(table.index.name).capitalize(), "", name)
+
+
+def _draw_forecast(ax: "Axes", years: list[int], parts: list[np.ndarray], is_crowded: bool) -> None:
+    if is_crowded:
+        _draw_crowd(ax, years, parts[0], "dotted")
+        return
+    for number, (centre, lower, upper) in enumerate(zip(*(part.T for part in parts), strict=True)):
+        colour = style.line_style(number)["color"]
+        ax.fill_between(years, lower, upper, color=colour, alpha=_SHADE, linewidth=0)
+        ax.plot(years, centre, color=colour, linestyle="dotted")
+
+
+def _draw_crowd(ax: "Axes", x: Any, columns: np.ndarray, dashes: Any) -> None:
+    """As one artist, which draws thousands of lines at once."""
+    from matplotlib.collections import LineCollection
+
+    points = list(np.stack(np.broadcast_arrays(x, columns.T), axis=-1))
+    ax.add_collection(
+        LineCollection(
+            points, colors=style.COLOURS[0], linewidths=0.6, alpha=0.35, linestyles=dashes
+        )
+    )
+    ax.autoscale_view()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
 from mortality_sklearn.base._faults import MERGING, NotConverged
 from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.numerics import random_walk
@@ -19,7 +19,7 @@ from mortality_sklearn.numerics.smoothing.whittaker import smooth_log_rates
 from mortality_sklearn.panel import Cube, Layout
 
 
-class FunctionalForecaster(BaseForecaster):
+class FunctionalForecaster(IndexForecaster):
     """A subclass says how the smooth log rates split into parts, which add up again.
 
     A part has a row for each population, or one row that all share.
@@ -73,6 +73,13 @@ class FunctionalForecaster(BaseForecaster):
 
     def _project(self, horizon: int) -> FloatArray:
         return exp_rates(np.asarray(sum(part.project(horizon) for part in self._parts)))
+
+    def _indexes(self, horizon: int) -> dict[str, IndexForecast]:
+        past = self.scores_.unstack("component")
+        mean, spread = (a.reshape(-1, horizon) for a in self._parts[0].future_scores(horizon))
+        seen = self._seen(past)
+        spread *= np.sqrt((seen.shape[1] - 2) / np.maximum(seen.sum(axis=1) - 2, 1))[:, None]
+        return {"scores": IndexForecast(past, mean, spread)}
 
     def _simulate(self, draw: Draw) -> FloatArray:
         rows, size, data = draw.populations, (draw.horizon, draw.n_paths), self.data_

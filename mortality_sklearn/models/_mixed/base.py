@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.models._mixed import tables as mixed_tables
 from mortality_sklearn.numerics import random_walk
@@ -32,7 +32,7 @@ _WANDERING_SPREAD = 0.01  # between the sizes of the wandering at neighbouring s
 _VALUES_PER_CELL = 150
 
 
-class MixedForecaster(BaseForecaster):
+class MixedForecaster(IndexForecaster):
     """A regression of log rates on `k`, `kc` and cohort. A subclass lists its terms."""
 
     age_split: int
@@ -171,6 +171,9 @@ class MixedForecaster(BaseForecaster):
 
     def _project(self, horizon: int) -> FloatArray:
         return exp_rates(self._log_forecast(horizon, np.s_[:]))
+
+    def _indexes(self, horizon: int) -> dict[str, IndexForecast]:
+        return {"k": self._walk(self.k_, horizon), "kc": self._walk(self.kc_, horizon)}
 
     def _simulate(self, draw: Draw) -> FloatArray:
         # Walks stray far from the data, where a curve's slope is a guess, so they act through

@@ -73,6 +73,15 @@ class Components:
         scores = self.process.extend(np.zeros((*self.explained.shape, horizon)))
         return self.mean + scores.swapaxes(1, 2) @ self.basis
 
+    def future_scores(self, horizon: int) -> tuple[FloatArray, FloatArray]:
+        """The scores' forecast and the spread of their paths, (population, component, step)."""
+        calm, errors = np.zeros((*self.explained.shape, horizon)), self.error_process
+        response = errors.extend(calm + np.eye(1, horizon)) - errors.extend(calm)
+        n = errors.shocks.shape[-1]
+        variance = (errors.shocks**2).sum(axis=-1, keepdims=True) / max(n - 1, 1)
+        reach = (response**2).cumsum(axis=-1) + response.cumsum(axis=-1) ** 2 / n
+        return self.process.extend(calm), np.sqrt(variance * reach)
+
     def simulate(self, horizon: int, n_paths: int, rng: np.random.Generator) -> FloatArray:
         """Paths of curves, with the error of each score's mean or drift.
 
