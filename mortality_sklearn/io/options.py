@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mortality_sklearn import checks
@@ -28,21 +28,33 @@ _RULES = {
 class Options:
     """How to read one source. `read_panel` documents the fields."""
 
-    measure: str | None
-    per: float | None
-    values: str | None
-    rename: dict[str, list[str]]
-    levels: list[str] | None
-    where: dict[str, list[str]]
-    sheet: list[str]
-    encoding: str | None
-    separator: str | None
-    decimal: str | None
-    missing: list[str]
-    zero: list[str]
-    open_ended: bool | None
-    mid_year: bool
-    allow_gaps: bool
+    measure: str | None = None
+    per: float | None = None
+    values: str | None = None
+    rename: dict[str, list[str]] = field(default_factory=dict)
+    levels: list[str] | None = None
+    where: dict[str, list[str]] = field(default_factory=dict)
+    sheet: list[str] = field(default_factory=list)
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    missing: list[str] = field(default_factory=list)
+    zero: list[str] = field(default_factory=list)
+    open_ended: bool | None = None
+    mid_year: bool = False
+    allow_gaps: bool = False
+
+    @classmethod
+    def of(cls, **given: Any) -> "Options":
+        """The options as a user gives them: one text for a list, and `a=b` for a mapping."""
+        given = {name: value for name, value in given.items() if value is not None}
+        for name in given.keys() & {"levels", "sheet", "missing", "zero"}:
+            given[name] = as_list(given[name])
+        for name in given.keys() & {"rename", "where"}:
+            given[name] = as_pairs(name, given[name])
+        if given.get("separator") in ("\\t", "tab"):
+            given["separator"] = "\t"
+        return cls(**given)
 
     def __post_init__(self) -> None:
         for name, rule in _RULES.items():

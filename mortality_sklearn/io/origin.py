@@ -1,7 +1,9 @@
 """Where a table comes from, and what there is to say of it."""
 
+import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from mortality_sklearn.exceptions import Advice, DataWarning, InputError, UnobservedYearsWarning
@@ -12,46 +14,65 @@ class Notes:
     """What was done to the data, held back until the reading has succeeded."""
 
     def __init__(self) -> None:
-        self._first_unobserved: dict[str, int | None] = {}
+        self._notes: dict[str, tuple[Advice, int | None]] = {}
 
-    def add(self, text: str, unobserved_from: int | None = None) -> None:
+    def add(self, *parts: object, unobserved_from: int | None = None) -> None:
         """Record a note, with the first year that it calls partial or projected, if any."""
-        self._first_unobserved[text] = unobserved_from
+        note = Advice(*parts)
+        self._notes[str(note)] = note, unobserved_from
 
     @property
     def first_unobserved(self) -> int | None:
         """The first year that any note calls partial or projected."""
-        return min((int(year) for year in self._first_unobserved.values() if year), default=None)
+        return min((int(year) for _, year in self._notes.values() if year), default=None)
 
     def call_unobserved(self, year: int) -> bool:
         """Whether a note already says that `year` was not observed."""
-        return any(first is not None and first <= year for first in self._first_unobserved.values())
+        return self.first_unobserved is not None and self.first_unobserved <= year
 
     def warn(self) -> None:
-        """Give each note as a warning to the caller of `read_panel`."""
-        for text, year in self._first_unobserved.items():
-            warning = DataWarning(text) if year is None else UnobservedYearsWarning(text, int(year))
+        """Give each note as a warning to the caller of the function that calls this."""
+        for note, year in self._notes.values():
+            warning = DataWarning(note) if year is None else UnobservedYearsWarning(note, int(year))
             warnings.warn(warning, stacklevel=3)
 
 
 @dataclass(frozen=True)
 class Origin:
-    """A source, how to read it, and the notes that reading it gives rise to."""
+    """A source, how to read it, and the notes that reading it gives rise to.
+
+    Attributes
+    ----------
+    file, sheet : str
+        What messages call the source, and the sheet or object within it.
+    row_word : {"line", "row"}
+    separator : str
+        Between the fields, once a source is found to be text; a space stands for any blanks.
+    """
 
     file: str
-    options: Options
-    notes: Notes
+    options: Options = field(default_factory=Options)
+    notes: Notes = field(default_factory=Notes)
     sheet: str = ""
     row_word: str = "line"
+    separator: str = ""
+
+    @classmethod
+    def of(cls, source: Any, **options: Any) -> "Origin":
+        """The origin of a path, an open file or a DataFrame, with options of `read_panel`."""
+        name = getattr(source, "name", None) if hasattr(source, "read") else source
+        if not isinstance(name, str | os.PathLike):
+            return cls(type(source).__name__, Options.of(**options))
+        return cls(Path(name).name or str(name), Options.of(**options))
 
     def __str__(self) -> str:
         return f"{self.file}, sheet {self.sheet!r}" if self.sheet else self.file
 
-    def say(self, note: str, unobserved_from: int | None = None) -> None:
+    def say(self, *parts: object, unobserved_from: int | None = None) -> None:
         """Record something that was done to the data, or that the user should know of it."""
-        self.notes.add(f"{self}: {note}", unobserved_from)
+        self.notes.add(f"{self}: ", *parts, unobserved_from=unobserved_from)
 
-    def error(self, cause: str | Advice, row: Any = None) -> InputError:
+    def error(self, *parts: object, row: Any = None) -> InputError:
         """An error that names the source, and the row if there is one."""
         place = "" if row is None else f", {self.row_word} {row}"
-        return InputError(f"{self}{place}: ", cause)
+        return InputError(f"{self}{place}: ", *parts)

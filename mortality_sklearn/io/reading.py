@@ -1,26 +1,32 @@
 """From files and DataFrames to a panel."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from mortality_sklearn.checks import suggest
-from mortality_sklearn.io import frames, workbook
-from mortality_sklearn.io.age_groups import settle_groups
-from mortality_sklearn.io.conversions import mid_year_population, probabilities_as_rates
-from mortality_sklearn.io.coverage import check_cells, whole_periods
-from mortality_sklearn.io.formats import as_ordinary
-from mortality_sklearn.io.grid import Grid, read_grid
-from mortality_sklearn.io.header import blocks
-from mortality_sklearn.io.joining import join
-from mortality_sklearn.io.matching import match
-from mortality_sklearn.io.options import Options, as_list, as_pairs
+from mortality_sklearn.io.assembly.age_groups import settle_groups
+from mortality_sklearn.io.assembly.conversions import mid_year_population, probabilities_as_rates
+from mortality_sklearn.io.assembly.coverage import check_cells, whole_periods
+from mortality_sklearn.io.assembly.joining import join
+from mortality_sklearn.io.assembly.matching import match
+from mortality_sklearn.io.cells import as_text
+from mortality_sklearn.io.containers import read_sheets
+from mortality_sklearn.io.containers.frames import read_frame
+from mortality_sklearn.io.containers.sheet import Sheet
+from mortality_sklearn.io.options import Options, as_list
 from mortality_sklearn.io.origin import Notes, Origin
-from mortality_sklearn.io.rows import NO_ROWS
-from mortality_sklearn.io.sources import read_bytes, source_name
-from mortality_sklearn.io.table import Table, as_text
-from mortality_sklearn.io.text import read_text
+from mortality_sklearn.io.publishers import as_ordinary
+from mortality_sklearn.io.tables.finding import find_tables
+from mortality_sklearn.io.tables.grid import Grid, read_grid
+from mortality_sklearn.io.tables.header import find_header
+from mortality_sklearn.io.tables.rows import NO_ROWS
+from mortality_sklearn.io.tables.table import Table
+from mortality_sklearn.io.writing.tables import with_age_limit, with_spelled_out_ages
+from mortality_sklearn.panel import to_tidy
 
 Texts = str | Sequence[str]
 
@@ -103,45 +109,36 @@ def read_panel(
     measures: list[Any] = as_list(measure) or [None]
     if len(measures) not in (1, len(flat)):
         raise ValueError(f"measure has {len(measures)} entries, for {len(flat)} sources.")
+    given = {"per": per, "values": values, "rename": rename, "levels": levels, "where": where}
+    given |= {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
+    given |= {"missing": missing, "zero": zero, "open_ended": open_ended}
+    given |= {"mid_year": mid_year, "allow_gaps": allow_gaps}
     notes = Notes()
-    grids = []
+    grids: list[Grid] = []
     for number, source in enumerate(flat):
-        options = Options(
-            measure=measures[number % len(measures)],
-            per=per,
-            values=values,
-            rename=as_pairs("rename", rename),
-            levels=None if levels is None else as_list(levels),
-            where=as_pairs("where", where),
-            sheet=as_list(sheet),
-            encoding=encoding,
-            separator="\t" if separator in ("\\t", "tab") else separator,
-            decimal=decimal,
-            missing=as_list(missing),
-            zero=as_list(zero),
-            open_ended=open_ended,
-            mid_year=mid_year,
-            allow_gaps=allow_gaps,
-        )
-        origin = Origin(source_name(source, number + 1 if len(flat) > 1 else 0), options, notes)
-        grids += [_grid(table) for whole in _tables(source, origin) for table in blocks(whole)]
+        origin = Origin.of(source, measure=measures[number % len(measures)], **given)
+        is_nameless = len(flat) > 1 and origin.file == type(source).__name__
+        origin = replace(origin, file=origin.file + f" {number + 1}" * is_nameless, notes=notes)
+        sheets = read_sheets(source, origin, partial(find_header, origin=origin))
+        grids += map(_grid, find_tables(list(map(_as_tidy, sheets))))
     grids = [_as_rates_or_counts(grid) for grid in match(grids)]
-    _require_options_used(grids, options)
+    _require_options_used(grids, origin.options)
     panel = join(grids, notes)
     notes.warn()
     return panel
 
 
-def _tables(source: Any, origin: Origin) -> list[Table]:
-    if isinstance(source, pd.DataFrame | pd.Series):
-        frame = source.to_frame(source.name or "value") if source.ndim == 1 else source
-        return [frames.read_frame(frame, origin)]
-    data = read_bytes(source, origin)
-    if data.startswith(workbook.SIGNATURES):
-        return workbook.read_workbook(data, origin)
-    if data.startswith(frames.SIGNATURE):
-        return [frames.read_parquet(data, origin)]
-    return [read_text(data, origin)]
+def _as_tidy(sheet: Sheet) -> Sheet:
+    """A DataFrame that is a panel, or that has `attrs`, as `write_panel` would write it."""
+    frame, options = sheet.frame, sheet.origin.options
+    if frame is None:
+        return sheet
+    ages = frame.columns.get_level_values(-1)
+    is_panel = ages.name == "age" and ages.dtype.kind in "iu" and frame.index.dtype.kind in "iu"
+    if is_panel and options.measure is None and options.per is None:
+        frame = with_spelled_out_ages(to_tidy(frame))
+    frame = with_age_limit(frame)
+    return sheet if frame is sheet.frame else read_frame(frame, sheet.origin)
 
 
 def _grid(table: Table) -> Grid:
@@ -154,7 +151,7 @@ def _grid(table: Table) -> Grid:
 
 def _as_rates_or_counts(grid: Grid) -> Grid:
     if grid.origin.options.mid_year:
-        closing = grid.table.year_end
+        closing = grid.table.facts.year_end
         grid = mid_year_population(grid, None if closing is None else read_grid(closing))
     return probabilities_as_rates(grid)
 

@@ -8,7 +8,7 @@ import pytest
 
 from mortality_sklearn.exceptions import DataWarning, UnobservedYearsWarning
 from mortality_sklearn.io import read_panel
-from mortality_sklearn.io.labels import OPEN, age_group, period
+from mortality_sklearn.io.tables.labels import OPEN, age_group, period
 from tests.io.helpers import assert_same, counts, deaths, exposure, read, rows, tidy
 
 OLD = np.arange(80, 101)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from mortality_sklearn.exceptions import TooLargeError
-from mortality_sklearn.io.sources import MAX_BYTES
+from mortality_sklearn.io.containers.sources import MAX_BYTES
 from tests.io.helpers import assert_same, counts, deaths, exposure, grid, read, rows, tidy
 
 GERMAN = tidy("Jahr;Alter;Sterbefälle;Bevölkerung", "{};{};{:,};{:,}").translate({44: ".", 46: ","})

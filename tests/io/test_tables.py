@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortality_sklearn.io.labels import OPEN, age_group
+from mortality_sklearn.io.tables.labels import OPEN, age_group
 from tests.io.helpers import assert_same, counts, deaths, exposure, grid, read, rows, tidy
 
 RATES = grid(lambda year, age: deaths(year, age) / 2**16)

@@ -1,0 +1,1 @@
+"""From grids of numbers to one panel: ages, years, conversions, joining and plausibility."""

@@ -1,0 +1,51 @@
+"""From any source to sheets of cells. Nothing here knows what a heading means."""
+
+from typing import Any
+
+import pandas as pd
+
+from mortality_sklearn.io.containers import frames, workbook
+from mortality_sklearn.io.containers.sheet import HeaderFinder, Sheet
+from mortality_sklearn.io.containers.sources import read_bytes
+from mortality_sklearn.io.containers.text import read_text
+from mortality_sklearn.io.origin import Origin
+
+__all__ = ["Sheet", "read_sheets"]
+
+
+def read_sheets(
+    source: Any, origin: Origin | None = None, find_header: HeaderFinder | None = None
+) -> list[Sheet]:
+    """The grids of cells in a source, whose kind is told from its content.
+
+    Parameters
+    ----------
+    source : path, bytes, open file or DataFrame
+        Text in any encoding and with any separator, a workbook or Parquet; plain or packed.
+    origin : Origin, optional
+        From `Origin.of(source, sheet=, encoding=, separator=)`. It gathers the notes, which
+        `origin.notes.warn()` gives once the whole reading has succeeded.
+    find_header : callable, optional
+        Finds the header among rows of text. With it, a text's separator is the one that shows a
+        header. Otherwise it is the one that splits most lines into equally many fields.
+
+    Examples
+    --------
+    >>> (sheet,) = read_sheets(b"Our fund\\nborn;amount\\n1950-03-01;1200,50\\n")
+    >>> sheet.top(2)
+    [['Our fund', ''], ['born', 'amount']]
+    >>> sheet.under(1)
+                0        1
+    3  1950-03-01  1200,50
+    """
+    origin = origin or Origin.of(source)
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "value")
+    if isinstance(source, pd.DataFrame):
+        return [frames.read_frame(source, origin)]
+    data = read_bytes(source, origin)
+    if data.startswith(workbook.SIGNATURES):
+        return workbook.read_workbook(data, origin)
+    if data.startswith(frames.SIGNATURE):
+        return [frames.read_frame(frames.read_parquet(data, origin), origin)]
+    return [read_text(data, origin, find_header)]

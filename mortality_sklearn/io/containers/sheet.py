@@ -1,0 +1,73 @@
+"""What every container gives: a grid of cells, before anything is known of what they mean."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from mortality_sklearn.checks import suggest
+from mortality_sklearn.io.cells import as_text
+from mortality_sklearn.io.origin import Origin
+
+HeaderFinder = Callable[[list[list[str]]], int | None]
+"""Gives the position of the header among the first rows of a table, or `None`."""
+
+SEARCHED_ROWS = 200
+"""How far down a header may stand."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The cells of a text file, a worksheet or a DataFrame, titles and footnotes included.
+
+    Attributes
+    ----------
+    origin : Origin
+        It names the sheet, and makes errors and notes that say where they arose.
+    cells : DataFrame
+        Columns are numbered from 0, and the index holds the source's own line or row numbers.
+        A text file gives text. Other sources keep their numbers, dates and truth values.
+    headings : list of list of str
+        The rows of headings, where a source holds them apart from its cells, as a DataFrame does.
+    title : str
+        What such a source says about its table.
+    hidden : bool
+        Whether a workbook hides the sheet, and the option `sheet` does not ask for it.
+    n_fields : Series or None
+        How many fields each line of a text file has.
+    unterminated : bool
+        Whether a text file stops without a line end.
+    frame : DataFrame or None
+        The DataFrame that the cells are from, with its labels and `attrs`.
+    """
+
+    origin: Origin
+    cells: pd.DataFrame
+    headings: list[list[str]] = field(default_factory=list)
+    title: str = ""
+    hidden: bool = False
+    n_fields: pd.Series | None = None
+    unterminated: bool = False
+    frame: pd.DataFrame | None = None
+
+    @property
+    def name(self) -> str:
+        """The name of a worksheet; empty where a source has only one table."""
+        return self.origin.sheet
+
+    def top(self, n_rows: int = SEARCHED_ROWS) -> list[list[str]]:
+        """The first rows as text, `headings` included: where to look for a header."""
+        rows = self.cells.iloc[:n_rows].to_numpy(dtype=object)
+        return [*self.headings, *([as_text(cell) for cell in row] for row in rows)][:n_rows]
+
+    def under(self, position: int) -> pd.DataFrame:
+        """The cells below the row at `position` of `top`."""
+        return self.cells.iloc[max(position + 1 - len(self.headings), 0) :]
+
+
+def chosen_names(names: Collection[str], origin: Origin) -> Collection[str]:
+    """Those of a source's sheets that the option `sheet` asks for, or else all."""
+    for name in origin.options.sheet:
+        if name not in names:
+            raise origin.error(f"there is no sheet {name!r}. {suggest(name, names)}")
+    return origin.options.sheet or names

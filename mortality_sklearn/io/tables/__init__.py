@@ -1,0 +1,1 @@
+"""From sheets of cells to grids of numbers: headings, labels, numbers and units."""

@@ -1,0 +1,163 @@
+"""Finding the header among titles, notes and empty rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn.exceptions import InputError, Remedy
+from mortality_sklearn.io.cells import as_text, each
+from mortality_sklearn.io.options import MEASURES
+from mortality_sklearn.io.origin import Origin
+from mortality_sklearn.io.tables.labels import KEY_READERS, age_group, is_calendar_year, period
+from mortality_sklearn.io.tables.numbers import is_number
+from mortality_sklearn.io.tables.table import Table
+from mortality_sklearn.io.tables.vocabulary import is_total, meaning, measure_within, per_within
+
+
+def renamed(heading: str, origin: Origin) -> str:
+    """A heading as the option `rename` has it, and `qx` for `q(x)`."""
+    for old, new in origin.options.rename.items():
+        if old.lower() == heading.lower():
+            return new[-1]
+    if scaled := re.fullmatch(r"(1,?000) ?\*? ?([mq])_?\(?x\)?", heading):
+        return f"{scaled[2]}x per {scaled[1]}"
+    return heading[0] + "x" if heading[1:] == "(x)" else heading
+
+
+def _year_apart(heading: str) -> tuple[str, str]:
+    """`deaths_2005` is the heading `2005` over the caption `deaths`. Others have no caption."""
+    found = re.fullmatch(r"(\D+?)[ _.]?(\d{4})|(\d{4})[ _.](\D+)", heading)
+    if found:
+        year, caption = found[2] or found[3], found[1] or found[4]
+        if is_calendar_year(year) and meaning(caption)[0] in (*MEASURES, "value"):
+            return (heading, "") if per_within(heading) else (year, caption)
+    return heading, ""
+
+
+def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
+    """The position of the last row that names years and ages before the first row of data."""
+    found, doubtful, header = None, None, []
+    for position, row in enumerate(rows):
+        if len(row) < 2:
+            continue
+        texts = [_year_apart(renamed(as_text(cell), origin))[0] for cell in row]
+        # A label such as "x" does not make a header of a row of data.
+        plain = [text for text in texts if len(text) > 2 or is_number(text)]
+        if found is not None and _fits(header, texts) and not _names_both(plain):
+            return found
+        if _names_both(texts):
+            found, header = position, texts
+        elif doubtful is None and _is_axis(texts) and _has_other_axis(rows[position + 1 :], texts):
+            doubtful = position
+    if found is None or doubtful is None:
+        return doubtful if found is None else found
+    # No data followed those words, so they may be a title's, over a wider row of years or ages.
+    is_title = doubtful > found and sum(map(bool, header)) < sum(map(bool, rows[doubtful]))
+    return doubtful if is_title else found
+
+
+def _fits(header: list[str], row: list[str]) -> bool:
+    """Whether a row has a year and an age where the header has those words."""
+    kinds = [_kind(heading) for heading in header]
+    fitting = {
+        kind
+        for at, kind in enumerate(kinds)
+        if kind in KEY_READERS and any(map(KEY_READERS[kind], row[at : at + 2]))
+    }
+    return fitting == set(kinds) & set(KEY_READERS) and any(map(is_number, row))
+
+
+def _names_both(texts: list[str]) -> bool:
+    kinds = {_kind(text) for text in texts}
+    if "age" in kinds:
+        return "year" in kinds or any(map(is_calendar_year, texts))
+    return "year" in kinds and sum(age_group(text) is not None for text in texts) > 1
+
+
+def _kind(text: str) -> str | None:
+    # As in CDC WONDER's "Five-Year Age Groups", and Eurostat's "sex,age,geo\time".
+    holds_ages = text.lower().endswith((" ages", "age groups", "\\time", "\\time_period"))
+    return meaning(text)[0] or ("age" if holds_ages else None)
+
+
+def _is_axis(texts: list[str]) -> bool:
+    """Whether a row is years or ages in order, after a few cells of any other text."""
+    labels = [text for text in texts if text and not is_total(text)]
+    for read in period, age_group:
+        values = [read(label) for label in labels]
+        starts = [value[0] for value in values if value is not None]
+        n_others = len(values) - len(starts)
+        if len(set(starts)) > 1 and None not in values[n_others:]:
+            steps = pd.Series(starts).drop_duplicates().diff().dropna()
+            if read is age_group:
+                return bool((steps > 0).all())
+            if is_calendar_year(labels[-1]):
+                return bool(steps.between(1, 20).all() or steps.between(-20, -1).all())
+    return False
+
+
+def _has_other_axis(rows: Sequence[Sequence[Any]], header: list[str]) -> bool:
+    """Whether the rows under a line of years start with ages, or the other way round."""
+    across_years = any(map(is_calendar_year, header))
+    n_labels = next(at for at, text in enumerate(header) if period(text) or age_group(text))
+    for row in rows[:20]:
+        keys = [as_text(cell) for cell in row[: max(n_labels, len(row) - len(header))]]
+        if any(map(age_group if across_years else is_calendar_year, keys)):
+            return True
+    return False
+
+
+def blocks(table: Table) -> list[Table]:
+    """The wide tables that stand under one another, each with a title and the same header."""
+    if not any(map(is_calendar_year, table.header)):
+        return [table]
+
+    def texts(row: int) -> list[str]:
+        return list(map(as_text, table.body.iloc[row]))
+
+    at = next(at for at, heading in enumerate(table.header) if is_calendar_year(heading))
+    for row in np.flatnonzero(each(table.body[at]) == table.header[at]).tolist():
+        if [renamed(text, table.origin) for text in texts(row)] != table.header:
+            continue
+        start = row
+        while start and is_caption(texts(start - 1)):
+            start -= 1
+        if title := "\n".join(" ".join(texts(line)).strip() for line in range(start, row)).strip():
+            first = replace(table, body=table.body.iloc[:start])
+            if measure_within(title) is None:  # the measure and scale above still hold
+                title = f"{title}\n{table.title}"
+            rest = replace(table, body=table.body.iloc[row + 1 :], title=title, above=[])
+            return [first, *blocks(rest)]
+    return [table]
+
+
+def is_caption(row: list[str]) -> bool:
+    return not any(is_number(text) or period(text) or age_group(text) for text in row) and not any(
+        "," in text and any(map(age_group, text.split(","))) for text in row
+    )
+
+
+def with_renames(table: Table) -> Table:
+    """The table under the headings that the option `rename` gives, and with years set apart."""
+    header = [renamed(heading, table.origin) for heading in table.header]
+    years, captions = map(list, zip(*map(_year_apart, header), strict=True))
+    if sum(map(bool, captions)) < 2 or any(meaning(heading)[0] == "year" for heading in header):
+        return replace(table, header=header)
+    return replace(table, header=years, below=[captions, *table.below])
+
+
+def no_header(origin: Origin, first_row: str) -> ValueError:
+    """The error for a source in which no row is a header."""
+    return origin.error(
+        InputError(
+            f"no header names both the years and the ages. It starts with {first_row[:120]!r}. "
+            "A table needs the columns year and age, or one of them with the other across the top. "
+            "For other headings, name them, as in ",
+            Remedy("rename", {"Vuosi": "year"}),
+            ".",
+        )
+    )

@@ -1,0 +1,89 @@
+"""A table's values: which measure each is, and its number, per person."""
+
+import numpy as np
+import pandas as pd
+
+from mortality_sklearn.io.cells import as_text, each, listed
+from mortality_sklearn.io.options import MEASURES, useful_measures
+from mortality_sklearn.io.tables.columns import Columns
+from mortality_sklearn.io.tables.numbers import read_numbers
+from mortality_sklearn.io.tables.table import Table
+from mortality_sklearn.io.tables.units import judge_measure, rescale, stated_measure
+from mortality_sklearn.io.tables.vocabulary import meaning
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+
+
+def measure_column(table: Table, columns: Columns) -> int | None:
+    """The column that names each row's measure, where the values have no name of their own."""
+    if any(values.measure is None for values in columns.values):
+        for at in columns.others:
+            texts = [text for text in map(as_text, table.body[at].unique()[:30]) if text]
+            if sum(meaning(text)[0] in MEASURES for text in texts) >= max(len(texts) / 4, 1):
+                return at
+    return None
+
+
+def useful_rows(table: Table, at: int) -> Table:
+    """The rows of those measures, named in the column `at`, that make the panel."""
+    labels = each(table.body[at])
+    kinds = {label: meaning(label)[0] for label in set(labels)}
+    if {"lx", "tx"} & {label.lower() for label in kinds}:  # dx and ex of a life table
+        kinds = {label: kind for label, kind in kinds.items() if label.lower() not in ("dx", "ex")}
+    wanted = useful_measures(set(kinds.values()) & set(MEASURES))
+    keep = each(table.body[at], lambda label: kinds.get(label) in wanted, bool)
+    if not keep.all():
+        table.origin.say(f"left out the rows of {listed(labels[~keep])}.")
+    return table.with_rows(keep)
+
+
+def read_values(table: Table, columns: Columns, ages: IntArray) -> tuple[FloatArray, np.ndarray]:
+    """The values as (row, column), and the measure of each row or else of each column.
+
+    `ages` has the shape (row, 1) or (1, column).
+    """
+    if columns.measure is None:
+        parts = [(values.measure, values.heading) for values in columns.values]
+        shape = 1, len(parts)
+        part = np.array([parts.index(one) for one in parts])
+    else:
+        part, headings = pd.factorize(each(table.body[columns.measure]))
+        parts, shape = [(meaning(heading)[0], heading) for heading in headings], (len(part), 1)
+    unnamed = stated_measure(table, columns)
+    are_counts = not {measure or unnamed for measure, _ in parts} & {"rate", "probability"}
+    positions = [values.position for values in columns.values]
+    cells = table.body[positions].set_axis([table.header[at] for at in positions], axis=1)
+    about = " ".join([table.title, *table.header])
+    values = read_numbers(cells, table.origin, counts=are_counts, about=about).copy()
+    if np.isnan(values).all():
+        raise table.origin.error("every value is empty or missing.")
+    ages = np.broadcast_to(ages, values.shape)
+    if any(measure is None for measure, _ in parts):
+        unnamed = judge_measure(table, columns, values, ages)
+    measures = np.array([measure or unnamed for measure, _ in parts], dtype=object)
+    is_alone = len(set(measures)) == 1
+    _require_valid(
+        table, columns, values, np.broadcast_to(measures[part].reshape(shape), values.shape)
+    )
+    for at in np.unique(part):
+        own = np.broadcast_to((part == at).reshape(shape), values.shape)
+        heading = parts[at][1]
+        values[own] = rescale(table, values[own], ages[own], measures[at], heading, is_alone)
+    return values, measures[part]
+
+
+def _require_valid(
+    table: Table, columns: Columns, values: FloatArray, measures: np.ndarray
+) -> None:
+    bad = (values < 0) | np.isinf(values)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        cells = [as_text(cell) for cell in table.body.iloc[row]]
+        keys = columns.values[column].keys | {key: cells[at] for key, at in columns.keys.items()}
+        value, measure = values[row, column], measures[row, column]
+        kind = {"rate": "Rates", "probability": "Probabilities"}.get(measure, "Counts")
+        raise table.origin.error(
+            f"{measure} is {value:g} for {keys['year']}, age {keys['age']}. {kind} cannot be "
+            f"{'negative' if value < 0 else 'infinite'}. Correct it, or pass "
+            f"missing={cells[columns.values[column].position]!r} if it marks a missing value.",
+            row=table.body.index[row],
+        )

@@ -1,0 +1,84 @@
+"""Wide tables: years across the top and ages down the side, or the other way round."""
+
+import re
+from dataclasses import replace
+
+from mortality_sklearn.io.cells import as_text
+from mortality_sklearn.io.options import MEASURES
+from mortality_sklearn.io.tables import vocabulary
+from mortality_sklearn.io.tables.columns import (
+    Columns,
+    Values,
+    key_column,
+    upper_rows,
+    with_caption,
+)
+from mortality_sklearn.io.tables.header import no_header
+from mortality_sklearn.io.tables.labels import age_group, is_calendar_year
+from mortality_sklearn.io.tables.levels import level_name
+from mortality_sklearn.io.tables.table import Table
+from mortality_sklearn.io.tables.vocabulary import meaning
+from mortality_sklearn.panel._sexes import sex_of
+
+_COHORT = re.compile(
+    r"[ck]ohort|birth ?year|year of birth|geburtsjahr|jahrgang|generation|naissance|nacimiento"
+)
+
+
+def wide_columns(table: Table, header: list[str]) -> Columns:
+    """A column of values for each year or age in the header."""
+    across, down = ("year", "age") if any(map(is_calendar_year, header)) else ("age", "year")
+    is_label = is_calendar_year if across == "year" else age_group
+    positions = [at for at, heading in enumerate(header) if is_label(heading)]
+    columns = Columns(others={at: text for at, text in enumerate(header) if at not in positions})
+    key = key_column(header, down)
+    if key is None:
+        key = _column_of(table, down, [at for at in columns.others if at < min(positions or [0])])
+    if key is None or not positions:
+        raise no_header(table.origin, ", ".join(filter(None, header)))
+    if table.origin.options.values is not None:
+        raise table.origin.error(
+            f"values= picks a column of a tidy table, but {across}s head these."
+        )
+    if _COHORT.search(vocabulary.words(header[key])):
+        raise table.origin.error(
+            f"{header[key]!r} speaks of years of birth, and a panel's years are calendar years. "
+            "Use the table by period, or pass rename= if that is what this is."
+        )
+    if _COHORT.search(vocabulary.words(table.title)):
+        table.origin.say("the title speaks of cohorts, but the years were read as calendar years.")
+    columns.keys[down] = key
+    del columns.others[key]
+    for at, heading in list(columns.others.items()):
+        if at > positions[0] and (vocabulary.is_total(heading) or vocabulary.is_unknown(heading)):
+            table.origin.say(f"the column {heading!r} was left out.")
+            del columns.others[at]
+        elif re.search(r"\d" if at > positions[0] else r"^\d", heading):
+            raise table.origin.error(
+                f"the heading {heading!r} is not {'a year' if across == 'year' else 'an age group'}"
+                ". Correct it, or pass rename=."
+            )
+    upper = upper_rows(table, header, positions)
+    for at in positions:
+        values = Values(at, "", None)
+        for number, row in enumerate(upper):
+            name = next(filter(None, row[: positions[0]]), f"level_{number}")
+            is_known = all(meaning(row[p])[0] in (*MEASURES, "value") for p in positions)
+            level = "sex" if all(sex_of(row[p]) for p in positions) else level_name(name)
+            values = with_caption(values, row[at], None if is_known else level)
+        for row in table.below:
+            values = with_caption(values, row[at], None)
+        columns.values.append(replace(values, keys=values.keys | {across: header[at]}))
+    if len({tuple(values.keys) for values in columns.values}) > 1:
+        raise table.origin.error("the second row of headings names a sex for only some columns.")
+    return columns
+
+
+def _column_of(table: Table, key: str, candidates: list[int]) -> int | None:
+    """The last of the columns before the values that holds ages, or years."""
+    read = age_group if key == "age" else is_calendar_year
+    for at in reversed(candidates):
+        texts = [text for text in map(as_text, table.body[at].unique()[:200]) if text]
+        if sum(bool(read(text)) for text in texts) > len(texts) / 2:
+            return at
+    return None
