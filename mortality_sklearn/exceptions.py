@@ -40,6 +40,10 @@ class Remedy:
         return f"{self.owner}({self.option}={'...' if self.value is ... else repr(self.value)})"
 
 
+class RecordRemedy(Remedy):
+    """An option for reading records of members, where a table may have one of the same name."""
+
+
 class Advice(Exception):
     """A message made of parts: text, remedies, and other errors or warnings that it passes on."""
 

@@ -4,7 +4,8 @@ import shlex
 from typing import Any
 
 from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
-from mortality_sklearn.exceptions import Advice, Remedy
+from mortality_sklearn.cli.record_flags import RECORD_OPTIONS
+from mortality_sklearn.exceptions import Advice, RecordRemedy, Remedy
 
 _FLAGS = {"assume_open": "open_ended", "breaks": "age_groups", "n_paths": "paths"}
 _OWN_FLAGS = {"age", "ages", "sex", "years", "horizon", "neighbours", "shock_years"}
@@ -29,7 +30,9 @@ def as_flag(remedy: Remedy) -> str:
     if remedy.option is None:
         return _COUNTERPARTS.get(str(remedy.owner), str(remedy))
     option, value = _FLAGS.get(remedy.option, remedy.option), remedy.value
-    if option not in _OWN_FLAGS or remedy.owner not in _PREPARING:
+    if isinstance(remedy, RecordRemedy):
+        option = RECORD_OPTIONS.get(option, option)
+    elif option not in _OWN_FLAGS or remedy.owner not in _PREPARING:
         return f"--param {option}={'' if value is ... else _as_typed(value)}"
     if value is ... or isinstance(value, bool):
         return flag_of(f"no_{option}" if value is False else option)

@@ -1,0 +1,7 @@
+"""Records of members, one a row, as schemes keep them."""
+
+from mortality_sklearn.io.records.headings import Field
+from mortality_sklearn.io.records.reading import read_records
+from mortality_sklearn.io.records.records import Records
+
+__all__ = ["Field", "Records", "read_records"]

@@ -1,0 +1,115 @@
+"""The fields that a caller asks for, and the headings that they go by."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from mortality_sklearn.checks import suggest
+from mortality_sklearn.exceptions import Remedy
+from mortality_sklearn.io.cells import listed
+from mortality_sklearn.io.origin import Origin
+from mortality_sklearn.panel._sexes import SEX_HEADINGS, words
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column to read.
+
+    Attributes
+    ----------
+    kind : {"date", "sex", "yes/no", "amount", "number", "share"}
+        An amount is not negative, and a share is from 0 to 1.
+    required : bool, default=True
+        Whether the source must have the column. If not, its cells may be empty too.
+    may_be_empty : bool, default=False
+        Whether cells of a required column may be empty.
+    """
+
+    kind: Literal["date", "sex", "yes/no", "amount", "number", "share"]
+    required: bool = True
+    may_be_empty: bool = False
+
+
+def _both(first: str, second: str) -> str:
+    return ", ".join(f"{a} {b}" for a in first.split(", ") for b in second.split(", "))
+
+
+_BIRTH = "birth, born, dob, birthday, geburtsdatum, geboren, naissance, nacimiento, geboortedatum"
+_SPOUSE = "spouse, spouses, partner, partners, dependant, dependent, survivor, beneficiary"
+_SYNONYMS = {
+    "id": "id, identifier, ref, reference, nino, ssn, "
+    + _both("member, membership, policy, person, life, record", "id, no, nr, number, ref"),
+    "birth": _BIRTH,
+    "sex": ", ".join([*SEX_HEADINGS, "geslacht", "m f"]),
+    "entry": "entry, entered, start, started, joined, joining, commencement, commenced, issue, "
+    "inception, exposure start, eintritt, eintrittsdatum, entree",
+    "exit": "exit, exited, end, ended, left, leaving, termination, terminated, cessation, ceased, "
+    "exposure end, austritt, austrittsdatum, sortie",
+    "died": "died, dead, death, deceased, is dead, has died, death flag, death indicator, event, "
+    "status, exit reason, reason for exit, exit type, exit status, verstorben, tod, deces",
+    "death_date": "dod, died on, todesdatum, sterbedatum",
+    "amount": "amount, pension, annuity, benefit, pension amount, annuity amount, benefit amount, "
+    "pension pa, pension p a, pension per year, pension per annum, jahresrente, rente, montant, "
+    + _both("annual, yearly", "amount, pension, annuity, benefit"),
+    "spouse_share": "reversion, reversionary, "
+    + _both(f"{_SPOUSE}, reversion", "share, fraction, proportion, percent, percentage, pct"),
+    "spouse_birth": _both(_SPOUSE, "birth, born, dob"),
+    "spouse_sex": _both(_SPOUSE, "sex, gender"),
+    "start_age": "retirement age, normal retirement age, pension age, pension start age, nra, npa",
+}
+_FILLERS = {"date", "dt", "of", "de", "d", "s", "the", "fecha"}
+
+
+def _key(heading: str) -> str:
+    """`Date of birth (dd/mm/yyyy)`, `BIRTH_DT` and `birthdate` are all `birth`."""
+    units = r"\([^\w()]*([dmy]+\W[dmy]+\W[dmy]+|y/n|m/f|[01]/[01]|gbp|eur|usd|chf|p\.?a\.?)?\W*\)"
+    parts = words(re.sub(units, "", heading.replace("D.O.", "DO"), flags=re.I)).split()
+    key = re.sub("^dateof|date$", "", "".join(part for part in parts if part not in _FILLERS))
+    # "Death" alone says whether, not when.
+    return "dod" if key in ("death", "died") and re.search("date|dt", "".join(parts)) else key
+
+
+_FIELDS = {_key(word): name for name, text in _SYNONYMS.items() for word in text.split(", ")}
+
+
+def candidates(
+    headings: list[str], names: list[str], rename: Mapping[str, list[str]]
+) -> dict[str, list[int]]:
+    """The columns that each field could be: one renamed to it, its namesake, or a synonym."""
+    given = {old.strip().lower(): new[-1] for old, new in rename.items()}
+    ranked: dict[str, dict[int, list[int]]] = {}
+    for position, heading in enumerate(headings):
+        renamed = given.get(heading.lower())
+        key = _key(renamed or heading)
+        name = next((name for name in names if _key(name) == key), None)
+        rank = 0 if renamed else 1 if name else 2
+        if (name := name or _FIELDS.get(key)) in names:
+            ranked.setdefault(str(name), {}).setdefault(rank, []).append(position)
+    return {name: by_rank[min(by_rank)] for name, by_rank in ranked.items()}
+
+
+def match(headings: list[str], fields: Mapping[str, Field], origin: Origin) -> dict[str, int]:
+    """The column of each field that the source has, and of the identifier."""
+    rename = origin.options.rename
+    for old in rename:
+        if old.strip().lower() not in map(str.lower, headings):
+            raise origin.error(f"there is no column {old!r} to rename. {suggest(old, headings)}")
+    found = candidates(headings, ["id", *fields], rename)
+    for name, field in fields.items():
+        if field.required and name not in found:
+            raise origin.error(
+                f"no column is known to hold {name!r}. The headings are "
+                f"{listed(map(repr, filter(None, headings)), 25) or 'empty'}. Name it with ",
+                Remedy("rename", {"HEADING": name}),
+                ".",
+            )
+        if len(found.get(name, [])) > 1:
+            rivals = [headings[position] for position in found[name]]
+            raise origin.error(
+                f"the columns {' and '.join(map(repr, rivals))} could each hold {name!r}. "
+                "Remove one, or choose with ",
+                Remedy("rename", {rivals[0]: name}),
+                ".",
+            )
+    return {name: positions[0] for name, positions in found.items()}
