@@ -12,6 +12,7 @@ from mortality_sklearn.plotting.fans import plot_fan, plot_series_fan
 from mortality_sklearn.plotting.lexis import plot_improvement_map, plot_rate_map, plot_residual_map
 from mortality_sklearn.plotting.parameters import plot_parameters
 from mortality_sklearn.plotting.schedules import plot_schedules
+from mortality_sklearn.plotting.searches import plot_search
 
 __all__ = [
     "plot_backtest",
@@ -24,6 +25,7 @@ __all__ = [
     "plot_residual_map",
     "plot_residuals",
     "plot_schedules",
+    "plot_search",
     "plot_series_fan",
     "plot_smooth",
     "plot_smooths",
