@@ -36,6 +36,7 @@ def backtest(
     random_state: Any = 0,
     age: int | None = None,
     sex: str | None = None,
+    keep_forecasts: bool = False,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> BacktestResult:
@@ -63,6 +64,8 @@ def backtest(
         The age of life expectancy; by default the first.
     sex : {"female", "male", "total"}, optional
         For life tables, if the panel has no level `sex`.
+    keep_forecasts : bool, default=False
+        Keep every forecast rate beside the observed one, as the result's `forecasts`.
     n_jobs : int, optional
         Workers, through joblib. The result does not depend on it.
     progress : bool, optional
@@ -81,6 +84,7 @@ def backtest(
         RULES[name].check(name, value)
     (checks.SHARE | checks.NONE).check("level", level)
     (checks.BOOLEAN | checks.NONE).check("progress", progress)
+    checks.BOOLEAN.check("keep_forecasts", keep_forecasts)
     checks.N_JOBS.check("n_jobs", n_jobs)
     data = Cube.from_panel(panel)
     require_even_years(data.years)
@@ -90,7 +94,7 @@ def backtest(
     for model in named.values():
         require_unseen(model, data.years[min(test.start for _, test in splits)])
 
-    options = (level, n_paths, checks.as_seed(random_state), age, sex)
+    options = (level, n_paths, checks.as_seed(random_state), age, sex, keep_forecasts)
     trials = [
         Trial(model, frame.iloc[: test.stop], train, test, *options)
         for model in named.values()

@@ -13,6 +13,7 @@ from mortality_sklearn.model_selection.trial import Report, Scores
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.evaluation.confidence_set import p_values
 from mortality_sklearn.numerics.evaluation.losses import totals
+from mortality_sklearn.panel import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,6 +83,22 @@ class BacktestResult:
             if report.best_params
         ]
         return pd.DataFrame(rows or {"model": [], "window": []}).set_index(["model", "window"])
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """Every forecast beside what was observed, after `backtest(keep_forecasts=True)`.
+
+        A row for each `model`, `window`, population, `year` (with its `horizon`) and `age`, holds
+        the rates `observed` and `forecast`; with `level`, also `lower` and `upper`. A missing
+        observation is NaN. A fit that failed has no rows: see `failures`.
+        """
+        if not self._first().cells:
+            raise AttributeError("The forecasts were not kept. Use backtest(keep_forecasts=True).")
+        parts = [
+            _tidy(name, window, scores.layout, scores.cells, "age")
+            for name, window, scores in self._scored()
+        ]
+        return pd.concat(parts, ignore_index=True)
 
     def summary(self) -> pd.DataFrame:
         """A row for each model and a column for each metric.
@@ -157,16 +174,9 @@ class BacktestResult:
         for name, window, report in self._trials():
             scores = report.scores or Scores(self._first().layout, window.horizons, {}, {})
             layout = scores.layout.with_ages(scores.layout.ages[:1], None)
-            shape = (layout.n_populations, len(window.years))
-            blank = np.zeros((2, *shape))
+            blank = np.zeros((2, layout.n_populations, len(window.years)))
             values = {m: METRICS[m].mean(*scores.by_population.get(m, blank)) for m in metrics}
-            keys = {
-                "model": pd.Series([name]).to_numpy().repeat(np.prod(shape)),
-                "window": np.full(shape, window.origin),
-                "horizon": np.broadcast_to(window.horizons, shape),
-            }
-            table = layout.tidy(window.years, keys | values)
-            parts.append(table[["model", "window", *layout.levels, "year", "horizon", *metrics]])
+            parts.append(_tidy(name, window, layout, values))
         return pd.concat(parts, ignore_index=True)
 
     def without_failures(self) -> "BacktestResult":
@@ -312,3 +322,17 @@ class BacktestResult:
             how = " Intervals need backtest(level=0.95), and life expectancy an open age group."
             hint = checks.suggest(metric, self.metrics) + (how if metric in METRICS else "")
             raise ValueError(f"The backtest has no metric {metric!r}. {hint}")
+
+
+def _tidy(
+    name: Hashable, window: Window, layout: Layout, values: Mapping[str, FloatArray], *more: str
+) -> pd.DataFrame:
+    """A row for each cell of one trial. `more` are further labels to keep."""
+    shape = (layout.n_populations, len(window.years), len(layout.ages))
+    keys = {
+        "model": pd.Series([name]).to_numpy().repeat(np.prod(shape)),
+        "window": np.full(shape, window.origin),
+        "horizon": np.broadcast_to(window.horizons[:, None], shape),
+    }
+    table = layout.tidy(window.years, {**keys, **values})
+    return table[["model", "window", *layout.levels, "year", "horizon", *more, *values]]

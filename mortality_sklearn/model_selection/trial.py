@@ -40,12 +40,15 @@ class Scores:
         Steps from the last training year to each test year.
     by_population : dict of ndarray of shape (2, population, test year)
     by_age : dict of ndarray of shape (2, age)
+    cells : dict of ndarray of shape (population, test year, age)
+        The observed rates, the forecast and its bounds, if they were asked for.
     """
 
     layout: Layout
     horizons: IntArray
     by_population: dict[str, FloatArray]
     by_age: dict[str, FloatArray]
+    cells: dict[str, FloatArray] = field(default_factory=dict)
 
     def break_down(self, metric: str, what: str) -> tuple[pd.Index, FloatArray]:
         """The labels of `what`, and the sum and number of cells for each: (2, label)."""
@@ -83,6 +86,7 @@ class Trial:
     seed: int
     age: int | None
     sex: str | None
+    keep_forecasts: bool = False
 
     def run(self) -> Report:
         """Errors and warnings come back as text and remedies, which any worker can send."""
@@ -92,7 +96,7 @@ class Trial:
                 model = clone(self.model)
                 if not isinstance(model, FrozenEstimator):
                     model.fit(self.panel.iloc[self.train].copy())
-                report = Report(self._score(model), None, getattr(model, "best_params_", {}))
+                report = Report(self._score(model), None, _chosen(model))
             except Exception as error:
                 report = Report(error=Advice(f"{_kind(error)}: ", error))
         return replace(report, warned=tuple((w.category, Advice(w.message)) for w in caught))
@@ -126,7 +130,19 @@ class Trial:
             scores.by_population[name] = np.array(totals(cells, axis=2))
             if name != LIFE_EXPECTANCY:
                 scores.by_age[name] = np.array(totals(cells, axis=(0, 1)))
+        if self.keep_forecasts:
+            scores.cells.update(observed=outcome.actual, forecast=outcome.aligned[1].rates)
+            if self.level is not None:
+                scores.cells.update(zip(("lower", "upper"), outcome.interval(), strict=True))
         return scores
+
+
+def _chosen(model: Any) -> dict[str, Any]:
+    """What a search chose, and what a model that tunes itself did, at the end of any pipeline."""
+    chosen = dict(getattr(model, "best_params_", {}))
+    if hasattr(model, "steps"):
+        return _chosen(model.steps[-1][1])
+    return chosen | (_chosen(model.best_estimator_) if hasattr(model, "best_estimator_") else {})
 
 
 def _kind(error: Exception) -> str:

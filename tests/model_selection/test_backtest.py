@@ -268,3 +268,38 @@ def test_the_published_national_rows_are_reproduced(us_national):
     table[study.PENALISED] = study.with_published_lambdas(us_national)
     for name in table:
         np.testing.assert_allclose(table[name], study.MASE[name], atol=0.002)
+
+
+def test_kept_forecasts_are_each_windows_own_beside_the_observations():
+    holed = COUNTS.copy()
+    holed.iloc[-1, 0] = np.nan
+    with pytest.warns(DataWarning, match="missing"):
+        result = backtest(MODELS, holed, CV, level=0.8, n_paths=50, keep_forecasts=True)
+    table = result.forecasts
+    keys = ["model", "window", "sex", "region", "year", "horizon", "age"]
+    assert list(table) == [*keys, "observed", "forecast", "lower", "upper"]
+    assert len(table) == 2 * 3 * 4 * 40 and not table.duplicated(keys).any()
+    assert (table["horizon"] == table["year"] - table["window"]).all()
+
+    last = table.query("model == 'walk' and window == 1989")
+    last = last.pivot(index="year", columns=["sex", "region", "age"])
+    model, years = RandomWalkDrift().fit(holed.loc[:1989]), range(1990, 1994)
+    lower, upper = model.predict_interval(years, 0.8, n_paths=50)
+    expected = {"observed": rates(holed).loc[years], "forecast": model.predict(years)}
+    for name, panel in (expected | {"lower": lower, "upper": upper}).items():
+        np.testing.assert_allclose(last[name][panel.columns], panel)
+
+
+def test_kept_forecasts_are_on_the_models_age_groups_and_leave_failures_out():
+    grouped = {"LC": make_pipeline(AgeGrouper(open_age=65), FailsIn1988())}
+    with pytest.warns(FitFailedWarning):
+        table = backtest(grouped, COUNTS, CV, keep_forecasts=True).forecasts
+    assert table["window"].unique().tolist() == [1987, 1989]
+    cell = table.query("sex == 'male' and region == 'p1' and year == 1993 and age == 65")
+    oldest = select(COUNTS, sex="male", region="p1").loc[1993].unstack("measure").loc[65:].sum()
+    assert cell["observed"].item() == pytest.approx(oldest["deaths"] / oldest["exposure"])
+
+
+def test_forecasts_that_were_not_kept_name_the_option():
+    with pytest.raises(AttributeError, match="keep_forecasts=True"):
+        _ = backtest(LeeCarter(), COUNTS, CV).forecasts
