@@ -59,6 +59,18 @@ def serving_populations(source: Layout, target: Layout, name: str) -> IntArray:
     return rows
 
 
+def year_rows(source: Cube, years: IntArray, period: int) -> IntArray:
+    """The row of `source` for the middle of each period that starts in `years`, or -1.
+
+    A table of a single year serves every year.
+    """
+    if len(source.years) == 1:
+        return np.zeros(len(years), dtype=np.int64)
+    since = years[:, None] + (period - 1) // 2 - source.years
+    off_centre = np.abs(since - (source.span - 1) / 2)
+    return np.where(off_centre.min(axis=1) < source.span / 2, off_centre.argmin(axis=1), -1)
+
+
 def age_weights(source: Cube, target: Cube, name: str) -> FloatArray:
     """Weights (source population, target age, source age) that turn rates into `target`'s groups.
 

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def long_term_curve(rate: Any) -> Callable[[IntArray], FloatArray]:
     """The rate at any age: linear between the ages that are given, and flat outside them."""
     points = rate.items() if isinstance(rate, Mapping | pd.Series) else [(0, rate)]
     ages, rates = np.array(sorted(points), dtype=np.float64).T
-    return partial(np.interp, xp=ages, fp=rates)
+    return lambda at: np.interp(at, ages, rates)
 
 
 def typical_size(values: FloatArray) -> float:
@@ -106,6 +105,7 @@ class Scale:
 
     def to_pandas(self) -> pd.DataFrame | pd.Series:
         """The scale as users hold it."""
-        frame = self.layout.panel(self.values, np.zeros(1) if self.years is None else self.years)
+        years = np.zeros(1, dtype=np.int64) if self.years is None else self.years
+        frame = self.layout.panel(self.values, years)
         frame.attrs = {}
         return frame.iloc[0].rename(None) if self.years is None else frame

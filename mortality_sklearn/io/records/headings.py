@@ -73,6 +73,11 @@ def _key(heading: str) -> str:
 _FIELDS = {_key(word): name for name, text in _SYNONYMS.items() for word in text.split(", ")}
 
 
+def field_of(heading: str) -> str | None:
+    """The field that a usual heading stands for."""
+    return _FIELDS.get(_key(heading))
+
+
 def candidates(
     headings: list[str], names: list[str], rename: Mapping[str, list[str]]
 ) -> dict[str, list[int]]:

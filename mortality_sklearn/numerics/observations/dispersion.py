@@ -13,6 +13,8 @@ from mortality_sklearn.numerics.observations.noise import poisson_rates
 _RECENT_YEARS = 30  # pensions grow, so early years are in another unit
 _WORST_SURPRISE = 12.0  # squared standard errors, so that a few wild cells cannot set the result
 _SWEEPS = 6
+_FEWEST_AGES = 25  # more than an abridged table has, whose rates bend for other reasons
+_EVIDENT = 5.0  # counts of lives stay below it, however large the country
 _BATCH = 32  # populations at a time
 
 # Contrasts, as (year, age, sign). The first cancels any effect of age, year or cohort.
@@ -48,11 +50,32 @@ def estimate_dispersion(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
     return np.concatenate([_estimate(deaths[b], exposure[b]) for b in batches])
 
 
+def evident_dispersion(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    """Each population's dispersion where it shows that the deaths are amounts, and else 1.
+
+    A single year has no neighbours in time, so there each age is compared with those beside it.
+    """
+    if deaths.shape[1] > 1:
+        found = estimate_dispersion(deaths, exposure)
+    else:
+        exposure = np.where(exposure > 0, exposure, np.nan)
+        bends = np.diff(deaths / exposure, 2, axis=2)[:, 0] ** 2
+        noise = (deaths / exposure**2)[:, 0]
+        surprise = ratio(bends, noise[:, :-2] + 4 * noise[:, 1:-1] + noise[:, 2:])
+        found = np.array([_median_surprise(row[~np.isnan(row)]) for row in surprise])
+    return np.where(found > _EVIDENT, found, 1.0)
+
+
 def dispersed_rates(
     rates: FloatArray, exposure: FloatArray, dispersion: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
     """Observed rates around `rates` (..., population, year, age); `dispersion` is (population,)."""
     return poisson_rates(rates, exposure / dispersion[:, None, None], rng)
+
+
+def _median_surprise(squares: FloatArray) -> float:
+    """The variance of normal errors, from the median of their squares; 1 for too few to tell."""
+    return float(np.median(squares)) / 0.455 if len(squares) >= _FEWEST_AGES else 1.0
 
 
 def _estimate(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
