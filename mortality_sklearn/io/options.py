@@ -14,6 +14,7 @@ _RULES = {
     "measure": checks.choice(*MEASURES) | checks.NONE,
     "per": checks.number(0, above=True) | checks.NONE,
     "values": _TEXT,
+    "year": checks.integer(1) | checks.NONE,
     "encoding": _TEXT,
     "separator": checks.Rule("one character", lambda v: isinstance(v, str) and len(v) == 1)
     | checks.NONE,
@@ -31,6 +32,7 @@ class Options:
     measure: str | None = None
     per: float | None = None
     values: str | None = None
+    year: int | None = None
     rename: dict[str, list[str]] = field(default_factory=dict)
     levels: list[str] | None = None
     where: dict[str, list[str]] = field(default_factory=dict)

@@ -20,6 +20,7 @@ from mortality_sklearn.io.containers.sheet import Sheet
 from mortality_sklearn.io.options import Options, as_list
 from mortality_sklearn.io.origin import Notes, Origin
 from mortality_sklearn.io.publishers import as_ordinary
+from mortality_sklearn.io.publishers.soa import mortality_sheets
 from mortality_sklearn.io.tables.finding import find_tables
 from mortality_sklearn.io.tables.grid import Grid, read_grid
 from mortality_sklearn.io.tables.header import find_header
@@ -36,6 +37,7 @@ def read_panel(
     measure: Texts | None = None,
     per: float | None = None,
     values: str | None = None,
+    year: int | None = None,
     rename: Mapping[str, str] | Texts | None = None,
     levels: Texts | None = None,
     where: Mapping[str, Any] | Texts | None = None,
@@ -66,6 +68,8 @@ def read_panel(
         The scale of rates or probabilities, such as 1000 or 100000.
     values : str, optional
         The one column to read, such as "lower" or "upper" of a forecast.
+    year : int, optional
+        The year of a table that names none.
     rename : dict or list of "old=new", optional
         Usual names for unusual headings, such as {"Vuosi": "year"}.
     levels : str or list, optional
@@ -73,7 +77,8 @@ def read_panel(
     where : dict or list of "level=label", optional
         Read only these populations, before their age groups are compared.
     sheet : str or list, optional
-        The sheets to read. By default, all visible sheets that hold a table.
+        The sheets to read, or the objects of an R file. By default,
+        all visible sheets that hold a table.
     encoding : str, optional
         The encoding of a text file without a byte-order mark.
     separator : str, optional
@@ -112,7 +117,7 @@ def read_panel(
     given = {"per": per, "values": values, "rename": rename, "levels": levels, "where": where}
     given |= {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
     given |= {"missing": missing, "zero": zero, "open_ended": open_ended}
-    given |= {"mid_year": mid_year, "allow_gaps": allow_gaps}
+    given |= {"mid_year": mid_year, "allow_gaps": allow_gaps, "year": year}
     notes = Notes()
     grids: list[Grid] = []
     for number, source in enumerate(flat):
@@ -120,7 +125,7 @@ def read_panel(
         is_nameless = len(flat) > 1 and origin.file == type(source).__name__
         origin = replace(origin, file=origin.file + f" {number + 1}" * is_nameless, notes=notes)
         sheets = read_sheets(source, origin, partial(find_header, origin=origin))
-        grids += map(_grid, find_tables(list(map(_as_tidy, sheets))))
+        grids += map(_grid, find_tables(list(map(_as_tidy, mortality_sheets(sheets)))))
     grids = [_as_rates_or_counts(grid) for grid in match(grids)]
     _require_options_used(grids, origin.options)
     panel = join(grids, notes)

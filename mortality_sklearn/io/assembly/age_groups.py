@@ -132,6 +132,8 @@ def _without_certain_death(grid: Grid) -> Grid:
     values = grid.values[grid.measures.index("probability")]
     is_last = np.isin(grid.groups[:, 1], (OPEN, UNSTATED))
     certain = is_last & ((values == 1) | np.isnan(values)).all(axis=(0, 1)) & (len(is_last) > 1)
+    if len(is_last) > 1 and grid.groups[-1, 1] == UNSTATED:
+        certain[-1] &= grid.groups[-1, 0] - grid.groups[-2, 0] > 1  # a single age closes the table
     if certain.any():
         grid.origin.say(
             f"left out the open age group {listed(map(name, grid.groups[certain]))}: its "

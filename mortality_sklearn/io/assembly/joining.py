@@ -211,7 +211,7 @@ def _gather(
                     f"{grid.measures[measure]} for {one.locate(differ[None, None])} is "
                     f"{new[differ][0]:.10g}, which conflicts with {old[differ][0]:.10g} in an "
                     "earlier table. Read different populations one by one (with sheet= in a "
-                    "workbook), and join them with combine."
+                    "workbook or an R file), and join them with combine."
                 )
             n_repeated += (old == new).sum()
             values[at, rows] = np.fmax(old, new)

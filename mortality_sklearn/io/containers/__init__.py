@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortality_sklearn.io.containers import frames, workbook
+from mortality_sklearn.io.containers import frames, r_data, workbook, xtbml
 from mortality_sklearn.io.containers.sheet import HeaderFinder, Sheet
 from mortality_sklearn.io.containers.sources import read_bytes
 from mortality_sklearn.io.containers.text import read_text
@@ -21,7 +21,8 @@ def read_sheets(
     Parameters
     ----------
     source : path, bytes, open file or DataFrame
-        Text in any encoding and with any separator, a workbook or Parquet; plain or packed.
+        Text in any encoding and with any separator, a workbook, Parquet, R data or XTbML; plain
+        or packed.
     origin : Origin, optional
         From `Origin.of(source, sheet=, encoding=, separator=)`. It gathers the notes, which
         `origin.notes.warn()` gives once the whole reading has succeeded.
@@ -48,4 +49,8 @@ def read_sheets(
         return workbook.read_workbook(data, origin)
     if data.startswith(frames.SIGNATURE):
         return [frames.read_frame(frames.read_parquet(data, origin), origin)]
+    if data.startswith(r_data.SIGNATURES):
+        return r_data.read_r_data(data, origin)
+    if xtbml.matches(data):
+        return xtbml.read_xtbml(data, origin)
     return [read_text(data, origin, find_header)]

@@ -39,6 +39,8 @@ class Sheet:
         Whether a text file stops without a line end.
     frame : DataFrame or None
         The DataFrame that the cells are from, with its labels and `attrs`.
+    metadata : dict
+        The named fields of a format that has them, as XTbML does.
     """
 
     origin: Origin
@@ -49,6 +51,7 @@ class Sheet:
     n_fields: pd.Series | None = None
     unterminated: bool = False
     frame: pd.DataFrame | None = None
+    metadata: dict[str, str] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

@@ -46,12 +46,18 @@ def find_tables(sheets: list[Sheet]) -> list[Table]:
 def _table(sheet: Sheet) -> Table | None:
     if sheet.headings:
         *above, header = sheet.headings
-        return Table(sheet.origin, header, sheet.cells, above, title=sheet.title, typed=True)
+        cells = sheet.cells
+        if sheet.origin.options.year and not any(meaning(text)[0] == "year" for text in header):
+            header, cells = [*header, "Year"], cells.copy()
+            cells[cells.shape[1]] = sheet.origin.options.year
+        return Table(sheet.origin, header, cells, above, title=sheet.title, typed=True)
     rows = sheet.top()
     position = find_header(rows, sheet.origin)
-    if position is None and is_calendar_year(sheet.name):
-        cells = _with_year(sheet.cells.to_numpy().tolist(), sheet.name, sheet.origin)
-        sheet = replace(sheet, cells=pd.DataFrame(cells, sheet.cells.index, dtype=object))
+    year = sheet.name if is_calendar_year(sheet.name) else as_text(sheet.origin.options.year)
+    if position is None and year:
+        cells = _with_year(sheet.cells.to_numpy().tolist(), year, sheet.origin)
+        cells_by_line = pd.DataFrame(cells, sheet.cells.index, dtype=object)
+        sheet = replace(sheet, cells=cells_by_line, n_fields=None)
         rows = sheet.top()
         position = find_header(rows, sheet.origin)
     return None if position is None else _split(sheet, rows, position)

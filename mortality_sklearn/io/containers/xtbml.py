@@ -1,0 +1,117 @@
+"""XTbML, the format of the Society of Actuaries' table site, and the CSV that mirrors it.
+
+Either gives a sheet for each table in the file, named `1`, `2`, ... if there are several. Its
+headings are the axes and `value`, such as `Age, Year, value`, and it has a row of text for each
+cell. `Sheet.metadata` has the file's fields under their XTbML names: `TableName`, `ContentType`,
+`TableDescription`, `ScalingFactor` and so on.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from mortality_sklearn.io.containers.sheet import Sheet, chosen_names
+from mortality_sklearn.io.containers.text import decode
+from mortality_sklearn.io.origin import Notes, Origin
+
+_Table = tuple[dict[str, str], list[str], list[list[str]]]
+"""The fields, the names of the axes, and the rows."""
+
+_CUT_OFF = "The file seems to be cut off: download it again."
+
+
+def matches(data: bytes) -> bool:
+    """Whether a file starts as either form does."""
+    start = data[:4000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    is_csv = start.lstrip(b'"').startswith(b"Table Name:") and b"Table Identity:" in start
+    return is_csv or (start.startswith(b"<") and b"XTbML" in start)
+
+
+def read_xtbml(data: bytes, origin: Origin) -> list[Sheet]:
+    """The tables asked for, or else all."""
+    origin = replace(origin, row_word="entry")
+    is_xml = b"<" in data[:8]
+    tables = list(_from_xml(data, origin) if is_xml else _from_csv(data, origin))
+    if not tables:
+        raise origin.error(f"there is no table of values. {_CUT_OFF}")
+    named = {str(number): table for number, table in enumerate(tables, 1)}
+    sheets = []
+    for name in chosen_names(named, origin):
+        fields, axes, rows = named[name]
+        own = replace(origin, sheet=name if len(named) > 1 or origin.options.sheet else "")
+        if not rows or any(len(row) != len(axes) + 1 for row in rows):
+            raise own.error(f"the values do not fit the axes {', '.join(axes)}. {_CUT_OFF}")
+        last = fields.get("MaxScaleValue", "")
+        if last.isdecimal() and rows[-1][0].isdecimal() and int(rows[-1][0]) < int(last):
+            own.say(f"the table stops at {rows[-1][0]}, though its heading says {last}. {_CUT_OFF}")
+        title = "\n".join(fields.get(key, "") for key in ("TableName", "TableDescription"))
+        cells = pd.DataFrame(rows, range(1, len(rows) + 1), dtype=object)
+        sheets.append(Sheet(own, cells, [[*axes, "value"]], title, metadata=fields))
+    return sheets
+
+
+def _from_xml(data: bytes, origin: Origin) -> Iterator[_Table]:
+    from defusedxml import DefusedXmlException, ElementTree
+
+    try:
+        root = ElementTree.fromstring(data.lstrip(b" \t\r\n"))
+    except DefusedXmlException:
+        raise origin.error(
+            "the XML declares entities, which are never expanded. Download the table again."
+        ) from None
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise origin.error(f"the XML is damaged ({error}). {_CUT_OFF}") from None
+    common = _fields(root.iterfind("{*}ContentClassification/*"))
+    for table in root.iterfind("{*}Table"):
+        axes = [_fields(axis) for axis in table.iterfind("{*}MetaData/{*}AxisDef")]
+        fields = common | _fields(table.iterfind("{*}MetaData/*")) | (axes[0] if axes else {})
+        rows = []
+        for outer in table.iterfind("{*}Values/{*}Axis"):
+            keys = [outer.get("t").strip()] if outer.get("t") else []
+            rows += [
+                [*keys, cell.get("t", "").strip(), (cell.text or "").strip()]
+                for cell in outer.iterfind(".//{*}Y")
+            ]
+        yield fields, [axis.get("AxisName", "") for axis in axes], rows
+
+
+def _fields(elements: Any) -> dict[str, str]:
+    texts = {element.tag.rpartition("}")[2]: (element.text or "").strip() for element in elements}
+    return {name: text for name, text in texts.items() if text}
+
+
+def _from_csv(data: bytes, origin: Origin) -> Iterator[_Table]:
+    # The site writes Windows Western text, so there is nothing to say of that.
+    text = decode(data, replace(origin, notes=Notes()))
+    separator = origin.options.separator or re.findall(r'Table Name:"?(.?)', text)[0] or ","
+    common: dict[str, str] = {}
+    tables: list[_Table] = []
+    fields, across = common, None
+    try:
+        lines = [
+            [cell.strip() for cell in row]
+            for row in csv.reader(io.StringIO(text), delimiter=separator)
+        ]
+    except csv.Error as error:
+        raise origin.error(f"a quote is never closed ({error}).") from None
+    for key, *cells in filter(any, lines):
+        name = key.rpartition("->")[2].rstrip(":").replace(" ", "")
+        if name == "Table#":
+            fields, across = dict(common), None
+            tables.append((fields, [], []))
+        elif tables and name == "Row\\Column":
+            across = list(filter(None, cells))
+        elif across is not None:
+            _, axes, rows = tables[-1]
+            for label, cell in zip(across, cells or [""], strict=False):
+                rows.append([key, label, cell] if len(axes) > 1 else [key, cell])
+        elif any(cells):
+            fields[name] = cells[0]
+            if tables and name == "AxisName":
+                tables[-1][1].extend(filter(None, cells))
+    yield from tables
