@@ -11,7 +11,7 @@ from mortality_sklearn._moved import MovedModules
 
 __version__ = "0.1.0"
 
-sys.meta_path.append(MovedModules())
+sys.meta_path.insert(0, MovedModules())
 
 # Names load on first use, so that importing the package, or asking for help, costs nothing.
 _HOMES = {

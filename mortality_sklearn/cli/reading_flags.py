@@ -20,7 +20,7 @@ READING_FLAGS = {
     "rename": _flag("OLD=NEW", "a heading, such as Vuosi=year; repeatable", action="append"),
     "levels": _flag("COLUMN", "a column that names the population; repeatable", action="append"),
     "where": _flag("LEVEL=LABEL", "read only this population; repeatable", action="append"),
-    "sheet": _flag("NAME", "a sheet of a workbook, or an object of an R file; repeatable", action="append"),
+    "sheet": _flag("NAME", "a worksheet, or an object of an R file; repeatable", action="append"),
     "encoding": _flag("NAME", "of a text file, such as cp1252"),
     "separator": _flag("CHAR", "between fields, such as ';' or tab"),
     "decimal": _flag("MARK", "'.' or ','"),
