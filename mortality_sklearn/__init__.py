@@ -20,6 +20,7 @@ _HOMES = {
     "AutoMortality": "models.auto",
     "BaseForecaster": "base",
     "BoostedLeeCarter": "models.boosted_lee_carter",
+    "BoostedLeeCarterCV": "models.boosted_lee_carter_cv",
     "CairnsBlakeDowd": "models.cairns_blake_dowd",
     "CalibratedForecaster": "models.calibrated",
     "CredibilityMortality": "models.credibility",
@@ -54,6 +55,9 @@ if TYPE_CHECKING:
     from mortality_sklearn.models.age_period_cohort import AgePeriodCohort as AgePeriodCohort
     from mortality_sklearn.models.auto import AutoMortality as AutoMortality
     from mortality_sklearn.models.boosted_lee_carter import BoostedLeeCarter as BoostedLeeCarter
+    from mortality_sklearn.models.boosted_lee_carter_cv import (
+        BoostedLeeCarterCV as BoostedLeeCarterCV,
+    )
     from mortality_sklearn.models.cairns_blake_dowd import CairnsBlakeDowd as CairnsBlakeDowd
     from mortality_sklearn.models.calibrated import CalibratedForecaster as CalibratedForecaster
     from mortality_sklearn.models.credibility import CredibilityMortality as CredibilityMortality

@@ -24,6 +24,7 @@ def model_name(text: str) -> str:
         if (name.lower().startswith(wanted) and name[len(wanted) : len(wanted) + 1].isupper())
         or (len(wanted) > 1 and re.sub("[a-z]", "", name).lower() == wanted)
     ]
+    begun = [name for name in begun if name.removesuffix("CV") not in set(begun) - {name}]
     if not exact and len(begun) > 1:
         raise ValueError(f"The model {text!r} could be {' or '.join(begun)}. Write it in full.")
     if not exact and not begun:

@@ -14,10 +14,11 @@ from tqdm import tqdm
 
 from mortality_sklearn import checks
 from mortality_sklearn.base._nesting import require_unseen
+from mortality_sklearn.base._splits import forward_windows
 from mortality_sklearn.exceptions import Advice, DataWarning, InputError, Remedy
 from mortality_sklearn.metrics.scorers import RULES
 from mortality_sklearn.model_selection.result import BacktestResult, Window
-from mortality_sklearn.model_selection.splits import RollingOriginSplit, forward_windows
+from mortality_sklearn.model_selection.splits import RollingOriginSplit
 from mortality_sklearn.model_selection.trial import Report, Scores, Trial
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._alignment import for_scoring

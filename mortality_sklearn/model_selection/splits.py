@@ -1,9 +1,8 @@
 """Splits that train on the past and test on what follows."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from math import ceil
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,6 @@ _RULES = {
 }
 _TESTING, _TUNING = (10, 5), (5, 3)
 """The usual horizon and number of windows."""
-_FORWARD = "Use TimeSeriesSplit or RollingOriginSplit."
 
 
 class RollingOriginSplit(BaseCrossValidator):
@@ -120,28 +118,6 @@ class RollingOriginSplit(BaseCrossValidator):
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """The number of windows."""
         return self.n_splits
-
-
-def forward_windows(cv: Any, panel: Any) -> list[tuple[slice, slice]]:
-    """The training and test rows of each split, refused unless all of them look forward."""
-    if isinstance(cv, Integral | str) or not (hasattr(cv, "split") or isinstance(cv, Iterable)):
-        raise ValueError(
-            f"cv must be a splitter that tests on later years, but got {cv!r}. A number stands "
-            f"for k-fold splits, which train on the future. {_FORWARD}"
-        )
-    windows = []
-    for number, split in enumerate(cv.split(panel) if hasattr(cv, "split") else cv, start=1):
-        train, test = (np.arange(len(panel))[rows] for rows in split)
-        unbroken = all(len(rows) and (np.diff(rows) == 1).all() for rows in (train, test))
-        if not unbroken or test[0] <= train[-1]:
-            raise ValueError(
-                f"Split {number} of cv does not train on consecutive years and test on later "
-                f"consecutive years. A shuffled or k-fold split trains on the future. {_FORWARD}"
-            )
-        windows.append((slice(train[0], train[-1] + 1), slice(test[0], test[-1] + 1)))
-    if not windows:
-        raise ValueError(f"cv gave no splits. {_FORWARD}")
-    return windows
 
 
 def report_pandemic_tests(data: Cube, cv: RollingOriginSplit) -> None:

@@ -1,6 +1,7 @@
 """The scores of a search, over one or two of its parameters."""
 
 from collections.abc import Sequence
+from math import isfinite
 from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -101,7 +102,7 @@ def _scores(search: Any, metric: str | None) -> tuple[FloatArray, str]:
     name = metric or (refit if refit in names else names[0])
     if name not in names:
         raise ValueError(f"The search has no metric {name!r}. {checks.suggest(name, names)}")
-    scores = np.asarray(results[prefix + name], dtype=np.float64)
+    scores = np.asarray(results[f"{prefix}{name}"], dtype=np.float64)
     if not np.isfinite(scores).any():
         raise ValueError("No candidate of the search has a score; its warnings give the cause.")
     scorer = getattr(search, "scoring", None)
@@ -119,7 +120,7 @@ def _parameters(candidates: Sequence[dict[str, Any]]) -> dict[str, _Parameter]:
     for key, name in zip(keys, short, strict=True):
         values = [candidate.get(key, _UNSET) for candidate in candidates]
         name = name if short.count(name) == 1 else key
-        if all(isinstance(v, Real) and not isinstance(v, bool) and np.isfinite(v) for v in values):
+        if all(isinstance(v, Real) and not isinstance(v, bool) and isfinite(v) for v in values):
             numbers, codes = np.unique(np.array(values, dtype=np.float64), return_inverse=True)
             found[key] = _Parameter(name, [f"{number:.4g}" for number in numbers], codes, numbers)
         else:
@@ -213,6 +214,7 @@ def _cross(ax: "Axes", x: np.ndarray, y: np.ndarray) -> None:
 
 
 def _scale(ax: "Axes", name: str, parameter: _Parameter) -> None:
+    numbers: Any
     axis, numbers = getattr(ax, f"{name}axis"), parameter.numbers
     if numbers is None:
         every = slice(None, None, -(-len(parameter.labels) // _MOST_TICKS))

@@ -60,12 +60,14 @@ def settings(estimator: Any) -> dict[str, str]:
 
 def choices(model: Any) -> str | None:
     """What a model that makes its own choices says of them."""
+    if hasattr(model, "best_params_"):
+        return ", ".join(f"{name}={value!r}" for name, value in model.best_params_.items())
     return model.summary() if isinstance(model, AutoMortality) else None
 
 
 def describe_setup(estimator: Any) -> str:
     """An unfitted pipeline or search on one line, with the settings that are not defaults."""
-    if hasattr(estimator, "param_grid"):
+    if hasattr(estimator, "param_grid") and hasattr(estimator, "estimator"):
         grid = {_own_name(name): values for name, values in estimator.param_grid.items()}
         return f"{describe_setup(estimator.estimator)}, tuned over {grid}"
     return ", then ".join(shorten(repr(step), 400) for step in steps_of(estimator))

@@ -19,7 +19,11 @@ _DIVERGED = 2.0  # growth of the squared residual over its lowest value
 
 
 class DivergenceError(ArithmeticError):
-    """The residual grows from stage to stage."""
+    """The residual grows from stage to stage. `stages` are those before it did."""
+
+    def __init__(self, stage: int, stages: "Stages") -> None:
+        super().__init__(stage)
+        self.stages = stages
 
 
 @dataclass(frozen=True)
@@ -47,11 +51,21 @@ class Stages:
             values = surface(self.ax[stage], self.bx[stage], kt[stage])
             yield gamma * (values if stage else exp_rates(values))
 
-    def correction(self, kt: FloatArray) -> FloatArray:
+    def correction(self, kt: FloatArray, stages: slice = np.s_[1:]) -> FloatArray:
         """The sum of all terms but the first, at `kt` of shape (stage, ..., population, year)."""
-        gamma = self.gamma[1:, None, None]
-        loadings = (gamma * self.bx[1:]).swapaxes(0, 1)
-        return (gamma * self.ax[1:]).sum(axis=0)[:, None] + np.moveaxis(kt[1:], 0, -1) @ loadings
+        gamma = self.gamma[stages, None, None]
+        loadings = (gamma * self.bx[stages]).swapaxes(0, 1)
+        level = (gamma * self.ax[stages]).sum(axis=0)[:, None]
+        return level + np.moveaxis(kt[stages], 0, -1) @ loadings
+
+    def partial_sums(
+        self, kt: FloatArray, counts: IntArray
+    ) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """The first term and its `correction`, with each of the rising `counts` of stages."""
+        first, rest, done = next(self.terms(kt)), np.zeros(()), 1
+        for count in counts:
+            rest, done = rest + self.correction(kt, np.s_[done:count]), count
+            yield first, rest
 
 
 def boost(
@@ -76,10 +90,15 @@ def boost(
         residual -= pull
         misfit = np.vdot(residual, residual)
         if not misfit <= _DIVERGED * lowest + rounding:
-            raise DivergenceError(stage + 1)
+            sound = max(stage, 1)
+            raise DivergenceError(stage + 1, _stack(factors[:sound], gammas[:sound]))
         if stage and (loss if len(rates) == 1 else abs(loss - previous)) < tol:
             break
         previous, lowest = loss, min(lowest, float(misfit))
+    return _stack(factors, gammas)
+
+
+def _stack(factors: list[Factors], gammas: list[float]) -> Stages:
     ax, bx, kt = (np.array(part) for part in zip(*factors, strict=True))
     return Stages(ax, bx, kt, np.array(gammas))
 

@@ -1,0 +1,75 @@
+"""`BoostedLeeCarterCV` with no options beside the paper's tuned rows, and beside `GridSearchCV`."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from benchmarks import studies
+from benchmarks.timing import median_seconds
+from benchmarks.us_tables import WINDOWS, print_beside, search
+from mortality_sklearn import BoostedLeeCarter, BoostedLeeCarterCV, RandomWalkDrift
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.model_selection import RollingOriginSplit, backtest
+from mortality_sklearn.panel import select
+
+PUBLISHED = {"national": [0.580, 1.511], "states": [0.605, 0.739]}
+PENALTIES = {"lambda_age": [0, 0.05]}
+STAGES = {
+    "5, 10, 20, 50, 100": [5, 10, 20, 50, 100],
+    "10, 20 ... 100": list(range(10, 101, 10)),
+    "1, 2 ... 20": list(range(1, 21)),
+}
+
+
+def accuracy(name: str, panel: pd.DataFrame, **more: Any) -> None:
+    """Print MASE in the paper's windows, and what was chosen in each."""
+    models = {"Tuned": BoostedLeeCarterCV(), **more, "Untuned": BoostedLeeCarter()}
+    result = backtest(models, panel, WINDOWS, progress=False)
+    mase = result.by("horizon", cumulative=True)
+    print_beside(f"US {name}: MASE", mase, {"Tuned": PUBLISHED[name]}, [1, 10])
+    print(result.best_params.unstack("model").dropna(axis=1).T.to_string())
+
+
+def countries(panel: pd.DataFrame, codes: list[str]) -> pd.DataFrame:
+    """MASE at one and ten years, with each country fitted on its own."""
+    models = {
+        "Tuned": BoostedLeeCarterCV(),
+        "Untuned": BoostedLeeCarter(),
+        "Random walk": RandomWalkDrift(),
+    }
+    windows = RollingOriginSplit(3, 10, step=10)
+    results = (backtest(models, select(panel, country=c), windows, progress=False) for c in codes)
+    tables = [result.by("horizon", cumulative=True).loc[[1, 10]] for result in results]
+    return pd.concat(tables).groupby("horizon").mean()
+
+
+def speed(panel: pd.DataFrame, stages: list[int], repeats: int) -> dict[str, Any]:
+    """The seconds of both searches on one grid, and whether they choose alike."""
+    grid = PENALTIES | {"max_iter": stages}
+    both = {"ours": BoostedLeeCarterCV(grid), "grid": search(BoostedLeeCarter(), grid, panel)}
+    seconds = median_seconds({n: partial(m.fit, panel) for n, m in both.items()}, repeats=repeats)
+    same = both["ours"].best_params_ == both["grid"].best_params_
+    return {**seconds, "times as fast": seconds["grid"] / seconds["ours"], "same choice": same}
+
+
+def main() -> None:
+    """Print the tables."""
+    data = studies.parser(__doc__).parse_args().data
+    warnings.simplefilter("ignore", DataWarning)
+    national, states = studies.us_national(data), studies.us_states(data)
+    rows = {
+        (name, label): speed(panel, stages, repeats)
+        for name, panel, repeats in [("national", national, 5), ("states", states, 1)]
+        for label, stages in STAGES.items()
+    }
+    print(pd.DataFrame.from_dict(rows, orient="index").round(2).to_string(), flush=True)
+    accuracy("national", national)
+    print(f"\nHMD\n{countries(studies.hmd(data), studies.countries(data)).round(3)}", flush=True)
+    with_borders = BoostedLeeCarterCV(neighbours=studies.state_neighbours(data))
+    accuracy("states", states, **{"Tuned, with neighbours": with_borders})
+
+
+if __name__ == "__main__":
+    main()
