@@ -32,7 +32,9 @@ _HOMES = {
     "LiLee": "models.li_lee",
     "LightGBMMortality": "models.lightgbm_mortality",
     "LinearMixedMortality": "models.linear_mixed",
+    "M6": "models.m6",
     "M7": "models.m7",
+    "M8": "models.m8",
     "Plat": "models.plat",
     "PoissonLeeCarter": "models.poisson_lee_carter",
     "ProductRatio": "models.product_ratio",
@@ -70,7 +72,9 @@ if TYPE_CHECKING:
     from mortality_sklearn.models.li_lee import LiLee as LiLee
     from mortality_sklearn.models.lightgbm_mortality import LightGBMMortality as LightGBMMortality
     from mortality_sklearn.models.linear_mixed import LinearMixedMortality as LinearMixedMortality
+    from mortality_sklearn.models.m6 import M6 as M6
     from mortality_sklearn.models.m7 import M7 as M7
+    from mortality_sklearn.models.m8 import M8 as M8
     from mortality_sklearn.models.plat import Plat as Plat
     from mortality_sklearn.models.poisson_lee_carter import PoissonLeeCarter as PoissonLeeCarter
     from mortality_sklearn.models.product_ratio import ProductRatio as ProductRatio

@@ -10,7 +10,7 @@ class CairnsBlakeDowd(PoissonForecaster):
     It is meant for old ages, and warns when it is given ages below 40.
 
     The parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`, less the
-    terms and the options for cohorts.
+    terms and the options for the cohort index. The published model has `link="logit"`.
 
     Examples
     --------

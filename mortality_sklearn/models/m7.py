@@ -1,7 +1,7 @@
 """Cairns-Blake-Dowd with curvature and cohorts (model M7 of Cairns et al. 2009)."""
 
 from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
-from mortality_sklearn.models._poisson.messages import OLD_AGES_START
+from mortality_sklearn.models._poisson.messages import GETS_STATIC_AGE, OLD_AGES_START
 from mortality_sklearn.models._poisson.terms import Specification
 
 
@@ -13,7 +13,7 @@ class M7(CohortForecaster):
     parabola misses, and forecasts explode.
 
     The parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`, less the
-    terms.
+    terms. The published model has `link="logit"`.
 
     Examples
     --------
@@ -23,7 +23,7 @@ class M7(CohortForecaster):
     (30, 3)
     """
 
-    _with_young_ages = "it gets a static age term a[x] too, and is no longer the published model"
+    _with_young_ages = GETS_STATIC_AGE
 
     def _specification(self) -> Specification:
         return Specification(

@@ -10,7 +10,7 @@ class PoissonLeeCarter(PoissonForecaster):
     `b` sums to 1 and `k` to 0.
 
     The parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`, less the
-    terms and the options for cohorts.
+    terms and the options for the cohort index.
 
     Examples
     --------

@@ -1,10 +1,13 @@
 """Lee-Carter with a cohort effect (Renshaw and Haberman 2006)."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from mortality_sklearn import checks
 from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
-from mortality_sklearn.models._poisson.terms import Specification
+from mortality_sklearn.models._poisson.orders import OrderSetting
+from mortality_sklearn.models._poisson.terms import COHORT_TREND, Specification
+from mortality_sklearn.models._poisson.weights import Weights
 
 
 class RenshawHaberman(CohortForecaster):
@@ -17,9 +20,10 @@ class RenshawHaberman(CohortForecaster):
     ----------
     cohort_term : {"constant", "free"}, default="constant"
         `b0[x]` is 1, or is estimated as in the original paper, which is much less stable.
-    cohort_trend : bool, default=False
+    cohort_trend : bool or "curved", default=False
         False keeps `g` free of a linear trend (Hunt and Villegas 2015), and of a quadratic one
-        unless the data clearly shows it. True lowers the deviance a little, but `k` and `g` can
+        unless the data clearly shows it. "curved" always allows the quadratic one, as StMoMo's
+        `approxConst` does. True allows both, and lowers the deviance a little, but `k` and `g` can
         then take huge opposite trends, which spoil the forecast.
 
     Examples
@@ -32,30 +36,44 @@ class RenshawHaberman(CohortForecaster):
 
     _rules: ClassVar[dict[str, checks.Rule]] = CohortForecaster._rules | {
         "cohort_term": checks.choice("constant", "free"),
-        "cohort_trend": checks.BOOLEAN,
+        "cohort_trend": COHORT_TREND,
     }
 
     def __init__(
         self,
         *,
         cohort_term: str = "constant",
-        cohort_trend: bool = False,
+        cohort_trend: bool | str = False,
+        link: str = "log",
         min_cohort_cells: int | None = None,
-        cohort_order: tuple[int, int, int] | None = None,
+        weights: Weights | None = None,
+        dispersion: float | str = "auto",
+        period_order: OrderSetting | Sequence[OrderSetting] | None = None,
+        period_lookback: int | None = None,
+        cohort_order: OrderSetting | None = None,
+        cohort_lookback: int | None = None,
         jump_off: str = "fitted",
         min_deaths: float = 10,
         n_bootstrap: int = 0,
+        bootstrap: str = "semiparametric",
         max_iter: int = 500,
         tol: float = 1e-9,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
+            link=link,
             min_cohort_cells=min_cohort_cells,
+            weights=weights,
+            dispersion=dispersion,
+            period_order=period_order,
+            period_lookback=period_lookback,
             cohort_order=cohort_order,
+            cohort_lookback=cohort_lookback,
             jump_off=jump_off,
             min_deaths=min_deaths,
             n_bootstrap=n_bootstrap,
+            bootstrap=bootstrap,
             max_iter=max_iter,
             tol=tol,
             random_state=random_state,

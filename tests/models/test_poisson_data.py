@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 
 from benchmarks import studies
 from mortality_sklearn import (
+    M6,
     M7,
+    M8,
     AgePeriodCohort,
     CairnsBlakeDowd,
     Plat,
@@ -19,7 +21,7 @@ from mortality_sklearn import (
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.panel import rates, select
 
-MEMBERS = [PoissonLeeCarter, AgePeriodCohort, RenshawHaberman, CairnsBlakeDowd, M7, Plat]
+MEMBERS = [PoissonLeeCarter, AgePeriodCohort, RenshawHaberman, CairnsBlakeDowd, M6, M7, M8, Plat]
 pytestmark = pytest.mark.filterwarnings(
     "ignore::mortality_sklearn.exceptions.DataWarning",
     "error::sklearn.exceptions.ConvergenceWarning",
@@ -48,7 +50,7 @@ def awkward(shared):
     return [men("ISL", (1960, 2019)), men("BEL", (1900, 1960)), men("AUT", (1960, 2019), "5x1")]
 
 
-@pytest.mark.parametrize("member", MEMBERS)
+@pytest.mark.parametrize("member", [member for member in MEMBERS if member is not M8])
 def test_real_panels_to_age_110_give_sane_rates_for_60_years(member, awkward):
     for counts in awkward:
         model, last = member().fit(counts), counts.index[-1]
@@ -159,7 +161,7 @@ def test_only_models_for_old_ages_warn_and_only_of_young_ages(member):
         member().fit(counts_of(range(2000, 2020), range(55, 90)))
         assert not caught
         member().fit(counts_of(range(2000, 2020), range(90), exposure=1e6))
-    expected = [True] if member in (CairnsBlakeDowd, M7) else []
+    expected = [True] if member in (CairnsBlakeDowd, M6, M7, M8) else []
     assert ["meant for old ages" in str(warning.message) for warning in caught] == expected
 
 

@@ -134,7 +134,7 @@ def test_constraints_leave_rates_unchanged(terms, static_age):
     ax = draw(size=8) * static_age
     raw = Parameters(ax, bx, draw(size=(10, len(terms))), draw(size=8), draw(size=17))
     tidy = identify(raw, structure)
-    assert_allclose(tidy.log_rates(grid.positions()), raw.log_rates(grid.positions()), atol=1e-10)
+    assert_allclose(tidy.predictor(grid.positions()), raw.predictor(grid.positions()), atol=1e-10)
     assert tidy.b0x.sum() == pytest.approx(1)
     products = tidy.bx @ tidy.bx.T
     assert_allclose(products, np.diag(products.diagonal()), atol=1e-10)
@@ -166,6 +166,24 @@ def test_renshaw_haberman_with_a_cohort_trend_finds_it():
     counts = known.count_panel(1e6 * np.exp(truth.log_rates()[0]), 1e6)
     gc = RenshawHaberman(cohort_trend=True).fit(counts).gc_.dropna()
     assert_allclose(np.diff(gc), np.diff(truth.gc[0, 0, 3:-3]), atol=1e-6)
+
+
+def test_renshaw_haberman_finds_a_peak_beyond_the_ridge():
+    world = known.World(np.random.default_rng(0), n_years=30, horizon=0, n_futures=1)
+    truth = known.renshaw_haberman(world)
+    rising = replace(
+        truth, kt=[truth.kt[0] + 0.05 * np.arange(30)], gc=truth.gc - 0.05 * np.arange(59)
+    )
+    counts = known.count_panel(1e6 * np.exp(rising.log_rates()[0]), 1e6)
+    model = RenshawHaberman(cohort_trend=True).fit(counts)
+    assert model.drift_ > 0 > PoissonLeeCarter().fit(counts).drift_
+    assert_allclose(np.diff(model.gc_.dropna()), np.diff(rising.gc[0, 0, 3:-3]), atol=1e-6)
+
+
+def test_a_curved_cohort_index_is_never_held_to_a_line():
+    counts = known.count_panel(np.random.default_rng(0).poisson(np.full((1, 20, 30), 50.0)), 1e3)
+    curved, usual = (RenshawHaberman(cohort_trend=v).fit(counts) for v in ("curved", False))
+    assert curved.n_parameters_ == usual.n_parameters_ + 1 == 2 * 30 + 20 + 43 - 4
 
 
 def test_renshaw_haberman_converges_for_all_countries(shared):
@@ -200,7 +218,15 @@ def test_stopping_early_is_a_convergence_warning(small):
         ({"period_terms": [lambda x: np.where(x < 80, 1, np.nan)]}, "nan at age 80"),
         ({"cohort_term": lambda x: np.maximum(50 - x, 0)}, "is 0 at all ages"),
         ({"cohort_order": (1, 1, 0)}, "needs a cohort term"),
-        ({"cohort_term": "constant", "cohort_order": (1, 1, 1)}, r"\(p, d, 0\)"),
+        ({"cohort_term": "constant", "cohort_order": (1, 3, 1)}, r"\(p, d, q\)"),
+        ({"cohort_term": "constant", "cohort_order": (0, 2, 1, True)}, r"\(p, d, q\)"),
+        ({"cohort_term": "constant", "cohort_lookback": 5}, "cohort_lookback leaves 2 values"),
+        ({"period_order": [(0, 1, 0), "auto"]}, "2 orders, but the model has 1 period"),
+        ({"period_lookback": 2}, "period_lookback leaves 2 values"),
+        ({"weights": lambda year, age: 80 - age}, "is -1 for year 2000, age 81"),
+        ({"weights": lambda year, age: [1, 2]}, r"shape of its arguments, \(20, 15\)"),
+        ({"weights": pd.DataFrame(1, range(70, 85), range(2000, 2020))}, "missing for year 2000"),
+        ({"weights": lambda year, age: year > 2017}, "at least 3 with data"),
         ({"cohort_term": "constant", "min_cohort_cells": 16}, "leaves 0 cohorts"),
     ],
 )

@@ -5,13 +5,10 @@ import pandas as pd
 import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose
-from statsmodels.regression.linear_model import burg
-from statsmodels.tsa.arima.model import ARIMA
 
 from benchmarks import known_models as known
 from mortality_sklearn import M7, AgePeriodCohort, CairnsBlakeDowd, PoissonLeeCarter
 from mortality_sklearn.base import _draws as simulation
-from mortality_sklearn.numerics.poisson.cohort_process import CohortProcess
 from mortality_sklearn.panel import combine, rates
 
 
@@ -33,22 +30,6 @@ def test_period_indexes_walk_jointly_with_their_drifts():
     assert_allclose(np.log(model.predict([2024]).iloc[0]), model.bx_ @ centre)
     indexes = log_paths(model, 2024) @ np.linalg.pinv(model.bx_).T
     assert_allclose(np.cov(indexes.T), changes.cov() * (5 + 25 / 49) * 48 / 46, rtol=0.1)
-
-
-@pytest.mark.parametrize(("lags", "differences"), [(1, 1), (2, 0), (0, 1), (3, 1)])
-def test_the_cohort_process_agrees_with_statsmodels(lags, differences):
-    world = known.World(np.random.default_rng(0), n_years=300, horizon=0, n_futures=1)
-    series = 0.01 + world.stationary([0.5, 0.2], 0.02)[0, 0]
-    index = series.cumsum() if differences else series
-    process = CohortProcess.fit(index, lags, differences)
-    coefficients = burg(np.diff(index, differences), lags)[0] if lags else []
-    assert_allclose(-process.polynomial[1:], coefficients)
-
-    arima = ARIMA(index, order=(lags, differences, 0), trend="t" if differences else "c")
-    expected = arima.filter([process.mean, *coefficients, process.spread**2]).get_forecast(8)
-    assert_allclose(process.extend(308)[300:], expected.predicted_mean, atol=1e-8)
-    responses = process.errors(np.eye(8), np.zeros((8, 1)))
-    assert_allclose((responses**2).sum(axis=0), expected.var_pred_mean, rtol=1e-5)
 
 
 def test_a_cohort_keeps_its_effect_and_only_unseen_cohorts_are_uncertain():
@@ -83,10 +64,10 @@ def test_the_observed_jump_off_starts_from_the_last_rates():
 
 
 def test_observed_paths_are_whole_deaths_on_the_last_exposure():
-    model = PoissonLeeCarter().fit(simulate(known.lee_carter, exposure=2000))
-    deaths = 2000 * model.sample([2020], 2000, 0, kind="observed").xs(60, axis=1, level="age")
+    model = PoissonLeeCarter(dispersion=1).fit(simulate(known.lee_carter, exposure=2000))
+    deaths = 2000 * model.sample([2020], 2000, 0, kind="observed").to_numpy().reshape(2000, -1)
     assert_allclose(deaths, deaths.round())
-    assert deaths.var(axis=1).item() == pytest.approx(deaths.mean(axis=None), rel=0.25)
+    assert np.median(deaths.var(axis=0) / deaths.mean(axis=0)) == pytest.approx(1, abs=0.2)
 
 
 def test_scatter_beyond_poisson_widens_only_the_observed_rate():

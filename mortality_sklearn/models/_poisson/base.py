@@ -1,7 +1,7 @@
 """What the members of the generalised age-period-cohort family share."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar
@@ -12,26 +12,27 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
 from mortality_sklearn.models._poisson import messages as poisson_warnings
+from mortality_sklearn.models._poisson import orders
 from mortality_sklearn.models._poisson import tables as poisson_tables
+from mortality_sklearn.models._poisson.orders import OrderSetting
+from mortality_sklearn.models._poisson.problems import dispersions, looking_back, observed_deaths
 from mortality_sklearn.models._poisson.terms import Specification
-from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.observations.noise import poisson_rates
-from mortality_sklearn.numerics.poisson import plausibility, statistics
-from mortality_sklearn.numerics.poisson.cohort_process import CohortProcess
-from mortality_sklearn.numerics.poisson.fit import Fit, Problem, fit, refit_resampled
-from mortality_sklearn.numerics.poisson.grid import Grid
+from mortality_sklearn.models._poisson.weights import WEIGHTS, Weights, cell_weights
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
+from mortality_sklearn.numerics.observations.dispersion import dispersed_rates
+from mortality_sklearn.numerics.poisson import bootstrap, paths, plausibility, statistics
+from mortality_sklearn.numerics.poisson.fit import LEAST_YEARS, Fit, Problem, fit
+from mortality_sklearn.numerics.poisson.grid import Grid, observed_cohorts
+from mortality_sklearn.numerics.poisson.links import LINKS
 from mortality_sklearn.numerics.poisson.newton import Solution
-from mortality_sklearn.numerics.poisson.paths import cohort_errors, estimation_errors, period_errors
 from mortality_sklearn.numerics.poisson.projection import Projection
-from mortality_sklearn.numerics.poisson.structure import Structure
+from mortality_sklearn.numerics.time_series.exact_arima import Order
 from mortality_sklearn.panel import Cube
 
-_RESIDUALS = {"deviance": statistics.deviance_residuals, "pearson": statistics.pearson_residuals}
 
-
-class PoissonForecaster(BaseForecaster):
+class PoissonForecaster(IndexForecaster):
     """A member of the family says what its terms are, in `_specification`.
 
     `GeneralizedAgePeriodCohort` describes the parameters and the fitted attributes.
@@ -40,10 +41,18 @@ class PoissonForecaster(BaseForecaster):
     _needs_counts = True
     _gap_rule = f"zeros count as such, missing cells are left out, and {poisson_warnings.TOP_UP}"
     _with_young_ages: ClassVar[str | None] = None  # what then befalls a model for old ages
+    _shocks_only = False
     _rules: ClassVar[dict[str, checks.Rule]] = {
+        "link": checks.choice(*LINKS),
+        "min_cohort_cells": checks.integer(1) | checks.NONE,
+        "weights": WEIGHTS | checks.NONE,
+        "dispersion": checks.choice("auto") | checks.number(0, above=True),
+        "period_order": orders.ORDERS | checks.NONE,
+        "period_lookback": checks.integer(1) | checks.NONE,
         "jump_off": checks.choice("fitted", "observed"),
         "min_deaths": checks.number(0, above=True),
         "n_bootstrap": checks.integer(0),
+        "bootstrap": checks.choice(*bootstrap.KINDS),
         "max_iter": checks.integer(1),
         "tol": checks.number(0, above=True),
         "random_state": checks.RANDOM_STATE,
@@ -53,17 +62,31 @@ class PoissonForecaster(BaseForecaster):
     def __init__(
         self,
         *,
+        link: str = "log",
+        min_cohort_cells: int | None = None,
+        weights: Weights | None = None,
+        dispersion: float | str = "auto",
+        period_order: OrderSetting | Sequence[OrderSetting] | None = None,
+        period_lookback: int | None = None,
         jump_off: str = "fitted",
         min_deaths: float = 10,
         n_bootstrap: int = 0,
+        bootstrap: str = "semiparametric",
         max_iter: int = 500,
         tol: float = 1e-9,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
+        self.link = link
+        self.min_cohort_cells = min_cohort_cells
+        self.weights = weights
+        self.dispersion = dispersion
+        self.period_order = period_order
+        self.period_lookback = period_lookback
         self.jump_off = jump_off
         self.min_deaths = min_deaths
         self.n_bootstrap = n_bootstrap
+        self.bootstrap = bootstrap
         self.max_iter = max_iter
         self.tol = tol
         self.random_state = random_state
@@ -80,21 +103,22 @@ class PoissonForecaster(BaseForecaster):
         ----------
         kind : {"deviance", "pearson"}, default="deviance"
         scaled : bool, default=False
-            Divide by the root of the dispersion, the deviance per degree of freedom, as StMoMo
-            does. Unscaled, the squares of deviance residuals sum to `deviance_`.
+            Divide by the root of the deviance per degree of freedom, as StMoMo does.
+            Unscaled, the squares of deviance residuals sum to `deviance_`.
         """
         self._require_fitted()
-        checks.choice(*_RESIDUALS).check("kind", kind)
+        checks.choice("deviance", "pearson").check("kind", kind)
         checks.BOOLEAN.check("scaled", scaled)
-        values = np.where(self._used, _RESIDUALS[kind](*self._deaths()), np.nan)
+        values = np.sqrt(self._weights) * self._link.residuals(kind, *self._deaths())
+        values[self._weights == 0] = np.nan
         if scaled:
-            values /= np.sqrt(self._statistics["dispersion"].to_numpy())[:, None, None]
+            values /= np.sqrt(self._statistics["dispersion"])[:, None, None]
         return self.data_.layout.panel(values, self.years_)
 
     def summary(self) -> pd.DataFrame:
         """A row for each population: the size of its fit, how good it is, and how it ended."""
         self._require_fitted()
-        return self._statistics.set_axis(self.data_.layout.population_index).copy()
+        return pd.DataFrame(self._statistics, self.data_.layout.population_index, copy=True)
 
     def parameter_table(self, level: float = 0.95) -> pd.DataFrame:
         """A row for each estimate: the population, `parameter`, `label` and `estimate`.
@@ -108,122 +132,201 @@ class PoissonForecaster(BaseForecaster):
             self.data_, self._structure, self._projections, self._replicates, level
         )
 
+    def arima_table(self) -> pd.DataFrame:
+        """A row for each index that is forecast by an ARIMA model, with its order and estimates.
+
+        `constant` is the mean if `d` is 0 and the drift if `d` is 1, and `sigma` is the standard
+        deviation of a shock. The signs are those of R's `arima`.
+        """
+        self._require_fitted()
+        return poisson_tables.arima_table(self.data_, self._projections)
+
     def _fit(self, data: Cube) -> None:
         model, grid = type(self).__name__, Grid.of(data.years, data.ages, data.layout.widths)
-        self._structure = self._specification().on_grid(grid)
+        self._structure, self._link = self._specification().on_grid(grid), LINKS[self.link]
         if self._with_young_ages:
             poisson_warnings.of_young_ages(model, data, self._with_young_ages)
-        problems = [
-            self._problem(grid, deaths, exposure, data.layout.describe(population))
-            for population, (deaths, exposure) in enumerate(zip(*data.counts(), strict=True))
-        ]
+        weights = cell_weights(self.weights, data)
+        observed, (deaths, exposure) = observed_deaths(data, weights), data.counts()
+        self._dispersion = dispersions(self.dispersion, data, observed)
+        unit = self._dispersion[:, None, None]
+        parts = zip(deaths / unit, exposure / unit, weights, ~np.isnan(observed), strict=True)
+        problems = [self._problem(grid, *p, data.layout.describe(i)) for i, p in enumerate(parts)]
+        self._weights = weights * np.stack([problem.used for problem in problems])
+        if self.link == "logit":
+            poisson_warnings.of_rates_above_two(model, data, self._weights > 0)
         fits = self._map(fit, zip(problems))
-        solutions, self._expected = [f.solution for f in fits], [f.expected for f in fits]
-        self._used = np.stack([problem.used for problem in problems])
-        self._ceiling = plausibility.ceiling(*data.counts())
-        self._projections = list(map(self._projection, problems, solutions))
-        deaths, expected = self._deaths()
-        self._statistics = poisson_tables.fit_statistics(deaths, expected, self._used, solutions)
-        self._statistics["pseudo_deaths"] = [f.pseudo_deaths for f in fits]
-        self._scatter = statistics.extra_poisson_spread(deaths, expected)
+        solutions = [f.solution for f in fits]
+        self._projections = self._project_indexes(problems, solutions)
+        self._ceiling = plausibility.ceiling(deaths / unit, exposure / unit)
+
+        self._statistics = poisson_tables.fit_statistics(
+            self._link, self._deaths(), self._weights, solutions
+        )
+        self._statistics["pseudo_deaths"] = self._dispersion * [f.pseudo_deaths for f in fits]
+        self._evidence = np.stack([problem.evidence for problem in problems])
+        self._information = [
+            f.information * p.evidence[p.rows].any(axis=1, keepdims=True)
+            for p, f in zip(problems, fits, strict=True)
+        ]
         failed = [i for i, solution in enumerate(solutions) if not solution.converged]
         poisson_warnings.of_no_convergence(model, data, failed, f"{len(solutions)} fits")
         poisson_warnings.of_pseudo_deaths(model, data, self._statistics["pseudo_deaths"])
         self._replicates = self._bootstrap(problems, fits)
 
         for name in ("deviance", "log_likelihood", "aic", "bic", "n_parameters", "converged"):
-            setattr(self, f"{name}_", data.layout.by_population(self._statistics[name].to_numpy()))
+            setattr(self, f"{name}_", data.layout.by_population(self._statistics[name]))
+        self.dispersion_ = data.layout.by_population(self._dispersion)
         self.n_iter_ = int(self._statistics["n_iter"].max())
         self.ax_, self.bx_, self.kt_, self.drift_, self.b0x_, self.gc_ = poisson_tables.labelled(
             data, self._structure, self._projections
         )
 
     def _fitted(self) -> FloatArray:
-        rows = np.arange(len(self.years_))
-        rates = exp_rates(np.stack([p.log_rates(rows) for p in self._projections]))
-        return np.where(self._used, rates, np.minimum(rates, self._ceiling))
+        rates = self._link.rates(self._fitted_risk())
+        return np.where(self._weights > 0, rates, np.minimum(rates, self._ceiling))
 
     def _project(self, horizon: int) -> FloatArray:
-        log_rates = np.stack(
-            [self._forecast(p, i, horizon) for i, p in enumerate(self._projections)]
-        )
-        return np.minimum(exp_rates(log_rates[:, 1:]), self._ceiling)
+        rates = [self._forecast(p, i, horizon) for i, p in enumerate(self._projections)]
+        return np.minimum(np.stack(rates), self._ceiling)
+
+    def _indexes(self, horizon: int) -> dict[str, IndexForecast]:
+        rows = len(self.years_) + np.arange(horizon)
+        means = [p.period_indexes(rows) for p in self._projections]
+        spreads = [paths.index_spread(p, horizon, self._shocks_only) for p in self._projections]
+        mean, spread = (np.transpose(a, (2, 0, 1)).reshape(-1, horizon) for a in (means, spreads))
+        return {"kt": IndexForecast(self.kt_, mean, spread)}
 
     def _simulate(self, draw: Draw) -> FloatArray:
-        chosen, size = draw.populations, (draw.horizon, draw.n_paths)
-        fits, expected, resampled = self._projections, self._expected, bool(self._replicates[0])
-        paths = period_errors(fits, expected, chosen, size, draw.common, exact_start=resampled)
+        chosen, size, plain = draw.populations, (draw.horizon, draw.n_paths), self._shocks_only
+        fits, information = self._projections, self._information
+        exact = plain or bool(self._replicates[0])  # the estimates that a path starts from
+        if fits[0].period_processes:
+            errors = paths.arima_errors(fits, chosen, size, draw.common, plain)
+        else:
+            errors = paths.walk_errors(fits, information, chosen, size, draw.common, exact, plain)
         if self._structure.b0x is not None:
-            paths += cohort_errors(fits, chosen, size, draw.common)
-        for i, own in zip(range(len(fits))[chosen], paths.swapaxes(0, 1), strict=True):
+            errors += paths.cohort_errors(fits, chosen, size, draw.common, plain)
+        for i, own in zip(range(len(fits))[chosen], errors.swapaxes(0, 1), strict=True):
+            if not exact:
+                structure = self._structure
+                own += paths.estimation_errors(fits[i], information[i], structure, size, draw.own)
             centres = self._replicates[i][: draw.n_paths] or [fits[i]]
             for turn, centre in enumerate(centres):
-                own[turn :: len(centres)] += self._forecast(centre, i, draw.horizon)[1:]
-            if not resampled:
-                own += estimation_errors(fits[i], expected[i], self._structure, size, draw.own)
-        np.minimum(paths, np.log(self._ceiling[chosen]), out=paths)
+                its = own[turn :: len(centres)]
+                its[:] = self._forecast(centre, i, draw.horizon, its)
+        rates = np.minimum(errors, self._ceiling[chosen], out=errors)
         if not draw.noise:
-            return exp_rates(paths)
-        paths += self._scatter[chosen] * draw.own.standard_normal(paths.shape)
-        return poisson_rates(exp_rates(paths), self.data_.future_exposure[chosen], draw.own)
+            return rates
+        rates *= np.exp(self._scatter(chosen) * draw.own.standard_normal(rates.shape))
+        exposure = self.data_.future_exposure[chosen]
+        return dispersed_rates(rates, exposure, self._dispersion[chosen], draw.own)
 
-    def _cohorts(self, structure: Structure, grid: Grid, exposure: FloatArray, name: str) -> range:
-        """The knots of the grid whose cells are fitted."""
-        return range(len(grid.births))
-
-    def _cohort_process(self, problem: Problem, index: FloatArray) -> CohortProcess | None:
-        """The time-series model of the cohort index, if there is one."""
-        return None
-
-    def _problem(self, grid: Grid, deaths: FloatArray, exposure: FloatArray, name: str) -> Problem:
-        n_years, n_free = exposure.any(axis=1).sum(), self._structure.free.sum()
-        if n_years < (needed := max(self._min_years, n_free + 1)):
+    def _problem(
+        self,
+        grid: Grid,
+        deaths: FloatArray,
+        exposure: FloatArray,
+        weights: FloatArray,
+        observed: BoolArray,
+        name: str,
+    ) -> Problem:
+        structure, n_years = self._structure, weights.any(axis=1).sum()
+        if n_years < (needed := max(self._min_years, structure.free.sum() + 1)):
             raise ValueError(
                 f"Too few years: {type(self).__name__} needs at least {needed} with data, but "
                 f"{name} has {n_years}. Add years, or leave it out with select."
             )
-        structure = self._structure
+        if not (deaths * weights).any():
+            raise ValueError(f"weights leaves {name} no cell with deaths to fit.")
         if not structure.static_age and self.data_.layout.is_open:
             stands_out = plausibility.last_group_stands_out(deaths, exposure, grid.ages)
             structure = replace(structure, open_level=stands_out)
-        cohorts = self._cohorts(structure, grid, exposure, name)
+        cohorts = range(len(grid.births))
+        if structure.b0x is not None or self.min_cohort_cells is not None:
+            cohorts = observed_cohorts(weights > 0, grid.positions(), self.min_cohort_cells)
+        if self.min_cohort_cells is not None and len(cohorts) < 2:
+            raise ValueError(
+                f"min_cohort_cells={self.min_cohort_cells} leaves {len(cohorts)} cohorts of {name} "
+                "to fit. Lower it, or give more years and ages."
+            )
+        cells = deaths, exposure, weights / weights.max(), observed
         return Problem(
-            structure, grid, deaths, exposure, cohorts, self.min_deaths, self.max_iter, self.tol
+            structure, self._link, grid, *cells, cohorts, self.min_deaths, self.max_iter, self.tol
         )
 
-    def _projection(self, problem: Problem, solution: Solution) -> Projection:
-        process = self._cohort_process(problem, solution.parameters.gc)
-        return Projection(solution.parameters, problem.grid, problem.rows, problem.cohorts, process)
+    def _project_indexes(
+        self, problems: list[Problem], solutions: list[Solution]
+    ) -> list[Projection]:
+        """Give each population's indexes their time-series models."""
+        wanted, tasks = orders.by_term(self.period_order, len(self._structure.bx)), []
+        first_row = len(self.years_) - (self.period_lookback or np.inf) / self.data_.step
+        for i, (problem, solution) in enumerate(zip(problems, solutions, strict=True)):
+            name, seen = self.data_.layout.describe(i), problem.evidence.any(axis=1)
+            seen = seen if seen.sum() >= LEAST_YEARS else problem.weights.any(axis=1)
+            rows = looking_back(np.asarray(seen), first_row, "period_lookback", name)
+            period = [orders.supported(order, len(rows), "period_order", name) for order in wanted]
+            cohorts, order = self._cohort_model(problem, name)
+            places = problem.rows, problem.cohorts, np.flatnonzero(problem.estimated), rows, cohorts
+            tasks.append((Projection(solution.parameters, problem.grid, *places), period, order))
+        if len(tasks) == 1:  # starting workers would take as long as the work
+            return [Projection.with_processes(*tasks[0])]
+        return self._map(Projection.with_processes, tasks)
 
-    def _forecast(self, projection: Projection, population: int, horizon: int) -> FloatArray:
-        """Log rates of the last training year and the `horizon` steps after it."""
-        log_rates = projection.log_rates(len(self.years_) - 1 + np.arange(horizon + 1))
+    def _cohort_model(self, problem: Problem, name: str) -> tuple[IntArray, Order | None]:
+        """The cohorts that the cohort index's ARIMA model learns from, and its order."""
+        return np.zeros(0, dtype=np.int64), None
+
+    def _forecast(
+        self, projection: Projection, population: int, horizon: int, errors: Any = 0.0
+    ) -> FloatArray:
+        """Rates for `horizon` steps, with `errors` (..., horizon, age) added to the predictor."""
+        link = self._link
+        predictor = projection.predictor(len(self.years_) - 1 + np.arange(horizon + 1))
+        risk = link.risk(predictor[1:] + errors)
         if self.jump_off == "observed":
-            last = np.log(self.data_.complete_rates[population, -1])
-            log_rates += np.where(self.data_.rates[population, -1] > 0, last - log_rates[0], 0)
-        return log_rates
+            last = self.data_.rates[population, -1]
+            risk *= np.where(last > 0, link.risk_at(last) / link.risk(predictor[0]), 1)
+        return link.rates(risk)
 
-    def _deaths(self) -> tuple[FloatArray, FloatArray]:
-        """Observed and expected deaths; both 0 in the cells that were not fitted."""
-        deaths, exposure = self.data_.counts()
-        return deaths * self._used, exposure * self._used * self._fitted()
+    def _fitted_risk(self) -> FloatArray:
+        rows = np.arange(len(self.years_))
+        return self._link.risk(np.stack([p.predictor(rows) for p in self._projections]))
+
+    def _deaths(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Observed and expected deaths, and those at risk; 0 in the cells that were not fitted."""
+        deaths, exposure = (counts * (self._weights > 0) for counts in self.data_.counts())
+        at_risk = self._link.at_risk(deaths, exposure)
+        return deaths, at_risk * self._fitted_risk(), at_risk
+
+    def _scatter(self, chosen: slice) -> FloatArray:
+        """The relative scatter of observed rates beyond what the dispersion explains."""
+        data, rows = self.data_, np.arange(len(self.years_))
+        deaths = observed_deaths(data.take_populations(chosen), self._weights[chosen])
+        counted = self._evidence[chosen] & ~np.isnan(deaths)
+        predictor = np.stack([p.predictor(rows) for p in self._projections[chosen]])
+        expected = data.counts()[1][chosen] * self._link.rates(self._link.risk(predictor))
+        unit = self._dispersion[chosen, None, None]
+        return statistics.extra_poisson_spread(
+            np.where(counted, deaths, 0.0) / unit, expected * counted / unit
+        )
 
     def _bootstrap(self, problems: list[Problem], fits: list[Fit]) -> list[list[Projection]]:
         if not (n := self.n_bootstrap):
             return [[] for _ in problems]
         seed = checks.as_seed(self.random_state)
         tasks = [
-            (problem, main, [seed, population, replicate])
+            (problem, main, self.bootstrap, [seed, population, replicate])
             for population, (problem, main) in enumerate(zip(problems, fits, strict=True))
             for replicate in range(n)
         ]
-        refits = self._map(refit_resampled, tasks)
+        refits = self._map(bootstrap.refit_resampled, tasks)
         failed = [i // n for i, refit in enumerate(refits) if not refit.converged]
         among = f"{len(refits)} bootstrap fits"
         poisson_warnings.of_no_convergence(type(self).__name__, self.data_, failed, among)
         return [
-            [self._projection(problem, refit) for refit in refits[i * n : (i + 1) * n]]
-            for i, problem in enumerate(problems)
+            [main.with_estimates(refit.parameters) for refit in refits[i * n : (i + 1) * n]]
+            for i, main in enumerate(self._projections)
         ]
 
     def _map(self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:

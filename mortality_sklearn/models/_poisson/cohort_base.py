@@ -1,73 +1,113 @@
 """What the members of the Poisson family that have a cohort term add to the others."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from mortality_sklearn import checks
-from mortality_sklearn.models._poisson.base import PoissonForecaster
-from mortality_sklearn.numerics.arrays import FloatArray
-from mortality_sklearn.numerics.poisson.cohort_process import CohortProcess
-from mortality_sklearn.numerics.poisson.fit import Problem
-from mortality_sklearn.numerics.poisson.grid import Grid, observed_cohorts
-from mortality_sklearn.numerics.poisson.structure import Structure
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
-_ORDER = checks.Rule(
-    "(p, d, 0), with p >= 0 autoregressive terms and d 0 or 1",
-    lambda order: (
-        isinstance(order, tuple | list)
-        and all(map(checks.integer(0).accepts, order))
-        and tuple(order[1:]) in ((0, 0), (1, 0))
-    ),
-)
+from mortality_sklearn import checks
+from mortality_sklearn.models._poisson import orders
+from mortality_sklearn.models._poisson.base import PoissonForecaster
+from mortality_sklearn.models._poisson.orders import OrderSetting
+from mortality_sklearn.models._poisson.problems import looking_back
+from mortality_sklearn.models._poisson.weights import Weights
+from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.numerics.poisson.fit import Problem
+from mortality_sklearn.numerics.time_series.exact_arima import Order
+from mortality_sklearn.panel._years import MAX_HORIZON
 
 
 class CohortForecaster(PoissonForecaster):
-    """Leaves out thinly observed cohorts, and forecasts the cohort index."""
+    """Forecasts the cohort index by an ARIMA model."""
 
     _rules: ClassVar[dict[str, checks.Rule]] = PoissonForecaster._rules | {
-        "min_cohort_cells": checks.integer(1) | checks.NONE,
-        "cohort_order": _ORDER | checks.NONE,
+        "cohort_order": orders.ORDER | checks.NONE,
+        "cohort_lookback": checks.integer(1) | checks.NONE,
     }
 
     def __init__(
         self,
         *,
+        link: str = "log",
         min_cohort_cells: int | None = None,
-        cohort_order: tuple[int, int, int] | None = None,
+        weights: Weights | None = None,
+        dispersion: float | str = "auto",
+        period_order: OrderSetting | Sequence[OrderSetting] | None = None,
+        period_lookback: int | None = None,
+        cohort_order: OrderSetting | None = None,
+        cohort_lookback: int | None = None,
         jump_off: str = "fitted",
         min_deaths: float = 10,
         n_bootstrap: int = 0,
+        bootstrap: str = "semiparametric",
         max_iter: int = 500,
         tol: float = 1e-9,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
+            link=link,
+            min_cohort_cells=min_cohort_cells,
+            weights=weights,
+            dispersion=dispersion,
+            period_order=period_order,
+            period_lookback=period_lookback,
             jump_off=jump_off,
             min_deaths=min_deaths,
             n_bootstrap=n_bootstrap,
+            bootstrap=bootstrap,
             max_iter=max_iter,
             tol=tol,
             random_state=random_state,
             n_jobs=n_jobs,
         )
-        self.min_cohort_cells = min_cohort_cells
         self.cohort_order = cohort_order
+        self.cohort_lookback = cohort_lookback
 
-    def _cohorts(self, structure: Structure, grid: Grid, exposure: FloatArray, name: str) -> range:
-        if structure.b0x is None:
-            return super()._cohorts(structure, grid, exposure, name)
-        cohorts = observed_cohorts(exposure > 0, grid.positions(), self.min_cohort_cells)
-        if self.min_cohort_cells is not None and len(cohorts) < 2:
-            raise ValueError(
-                f"min_cohort_cells={self.min_cohort_cells} leaves {len(cohorts)} cohorts of {name} "
-                "to fit. Lower it, or give more years and ages."
-            )
-        return cohorts
+    def predict_cohort_index(self, cohorts: Any, level: float = 0.95) -> pd.DataFrame:
+        """The cohort index, with its prediction interval, as `predict_index` gives the period's.
 
-    def _cohort_process(self, problem: Problem, index: FloatArray) -> CohortProcess | None:
+        Parameters
+        ----------
+        cohorts : sequence of int
+            Years of birth. A cohort that was estimated has its estimate in all three columns.
+        level : float, default=0.95
+
+        Returns
+        -------
+        DataFrame
+            A row for each cohort, and the columns `gc`, `lower` and `upper`.
+        """
+        self._require_fitted()
+        checks.SHARE.check("level", level)
+        if self._structure.b0x is None:
+            raise ValueError(f"This {type(self).__name__} has no cohort term.")
+        grid, births = self._projections[0].grid, pd.Index(np.ravel(cohorts), name="cohort")
+        for birth in births.tolist() or [None]:
+            checks.number(grid.first_birth, grid.births[-1] + MAX_HORIZON).check("A cohort", birth)
+        knots, means, spreads = (births.to_numpy() - grid.first_birth) / grid.spacing, [], []
+        for projection in self._projections:
+            assert projection.process is not None
+            places, n_known = knots - projection.cohorts[0], projection.known_cohorts[-1] + 1
+            index = projection.cohort_index(max(int(places.max()) + 2, n_known + 1))
+            spread = projection.process.error_spread(len(index) - n_known, self._shocks_only)
+            means.append(np.interp(places, np.arange(len(index)), index))
+            spreads.append(np.interp(places, np.arange(len(index)), np.pad(spread, (n_known, 0))))
+        margin = ndtri((1 + level) / 2) * np.array(spreads)
+        parts = {"gc": np.array(means), "lower": means - margin, "upper": means + margin}
+        return pd.concat({k: self.data_.layout.table(v, births) for k, v in parts.items()}, axis=1)
+
+    def _cohort_model(self, problem: Problem, name: str) -> tuple[IntArray, Order | None]:
         if problem.structure.b0x is None:
-            return None
+            return super()._cohort_model(problem, name)
+        grid, lookback = problem.grid, self.cohort_lookback or np.inf
+        first = len(grid.births) - lookback / grid.spacing - problem.cohorts[0]
+        known = looking_back(problem.estimated, first, "cohort_lookback", name)
+        if self.cohort_order is not None:
+            stated = orders.as_order(self.cohort_order)
+            return known, orders.supported(stated, len(known), "cohort_order", name)
         # An index that is free even of a quadratic trend has nothing left that could drift.
-        stationary = problem.structure.n_cohort_trends(problem.grid.positions()) > 2
-        lags, differences, _ = self.cohort_order or ((2, 0, 0) if stationary else (1, 1, 0))
-        return CohortProcess.fit(index, lags, differences)
+        usual = Order(2, 0, 0, True) if problem.n_cohort_trends > 2 else Order(1, 1, 0, True)
+        return known, usual.within(len(known), orders.VALUES_PER_DEFAULT_COEFFICIENT)

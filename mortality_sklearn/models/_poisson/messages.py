@@ -3,13 +3,14 @@
 import warnings
 
 import numpy as np
-import pandas as pd
 
 from mortality_sklearn.base._faults import MERGING, NotConverged
 from mortality_sklearn.exceptions import DataWarning, Remedy
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
 from mortality_sklearn.panel import Cube
 
 OLD_AGES_START = 40
+GETS_STATIC_AGE = "it gets a static age term a[x] too, and is no longer the published model"
 TOP_UP = "ages, years and cohorts with too few deaths (min_deaths) lean on a smooth surface"
 
 
@@ -27,13 +28,30 @@ def of_young_ages(name: str, data: Cube, consequence: str) -> None:
         )
 
 
-def of_pseudo_deaths(name: str, data: Cube, added: pd.Series) -> None:
+def of_pseudo_deaths(name: str, data: Cube, added: FloatArray) -> None:
     """Unless the warning about gaps has said so."""
     if added.any() and (data.rates > 0).all():
         warnings.warn(
             f"{name}: for {data.layout.describe(np.flatnonzero(added)[0])}, {TOP_UP}. summary() "
             "counts the pseudo-deaths that this adds.",
             DataWarning,
+            stacklevel=4,
+        )
+
+
+def of_rates_above_two(name: str, data: Cube, used: BoolArray) -> None:
+    """Under the logit link, such a cell has more deaths than lives."""
+    if (cells := used & (data.rates > 2)).any():
+        warnings.warn(
+            DataWarning(
+                f"{name}: {cells.sum()} cells have a rate above 2, the first for "
+                f"{data.locate(cells)}. The logit link takes all their lives to have died. Merge "
+                "the oldest ages with ",
+                MERGING,
+                ", or use ",
+                Remedy("link", "log", name),
+                ".",
+            ),
             stacklevel=4,
         )
 

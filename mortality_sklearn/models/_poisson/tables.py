@@ -6,36 +6,56 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, path_quantiles, ratio
-from mortality_sklearn.numerics.poisson import statistics
+from mortality_sklearn.numerics.arrays import FloatArray, path_quantiles, ratio
 from mortality_sklearn.numerics.poisson.grid import Grid
+from mortality_sklearn.numerics.poisson.links import Link
 from mortality_sklearn.numerics.poisson.newton import Solution
 from mortality_sklearn.numerics.poisson.projection import Projection
 from mortality_sklearn.numerics.poisson.structure import Structure
 from mortality_sklearn.panel import Cube
 
+_ARIMA = ("constant", "sigma", "log_likelihood")
+
 
 def fit_statistics(
-    deaths: FloatArray, expected: FloatArray, used: BoolArray, solutions: Sequence[Solution]
-) -> pd.DataFrame:
-    """A row for each population. `deaths` and `expected` are 0 outside the cells `used`."""
-    n_cells = used.sum(axis=(1, 2))
+    link: Link, counts: Sequence[FloatArray], weights: FloatArray, solutions: Sequence[Solution]
+) -> dict[str, Any]:
+    """Columns with a row for each population. `counts` are the deaths, expected and at risk."""
+    n_cells = np.count_nonzero(weights, axis=(1, 2))
     n_parameters = np.array([solution.n_parameters for solution in solutions])
-    deviance = statistics.cell_deviances(deaths, expected).sum(axis=(1, 2))
-    likelihood = statistics.log_likelihoods(deaths, expected).sum(axis=(1, 2))
-    return pd.DataFrame(
-        {
-            "n_cells": n_cells,
-            "n_parameters": n_parameters,
-            "deviance": deviance,
-            "dispersion": ratio(deviance, n_cells - n_parameters),
-            "log_likelihood": likelihood,
-            "aic": 2 * n_parameters - 2 * likelihood,
-            "bic": np.log(np.maximum(n_cells, 1)) * n_parameters - 2 * likelihood,
-            "n_iter": [solution.n_iter for solution in solutions],
-            "converged": [solution.converged for solution in solutions],
-        }
-    )
+    deviance = (weights * link.deviances(*counts)).sum(axis=(1, 2))
+    likelihood = (weights * link.log_likelihoods(*counts)).sum(axis=(1, 2))
+    return {
+        "n_cells": n_cells,
+        "n_parameters": n_parameters,
+        "deviance": deviance,
+        "dispersion": ratio(deviance, n_cells - n_parameters),
+        "log_likelihood": likelihood,
+        "aic": 2 * n_parameters - 2 * likelihood,
+        "bic": np.log(np.maximum(n_cells, 1)) * n_parameters - 2 * likelihood,
+        "n_iter": np.array([solution.n_iter for solution in solutions]),
+        "converged": np.array([solution.converged for solution in solutions]),
+    }
+
+
+def arima_table(data: Cube, projections: list[Projection]) -> pd.DataFrame:
+    """A row for each index that has an ARIMA model."""
+    rows, populations = [], []
+    for population, projection in enumerate(projections):
+        periods = projection.period_processes
+        named = {f"kt{i + 1 if len(periods) > 1 else ''}": k for i, k in enumerate(periods)}
+        for name, process in (named | {"gc": projection.process}).items():
+            if process is not None:
+                order = dict(zip("pdq", process.order, strict=False))
+                terms = {f"ar{lag}": -value for lag, value in enumerate(process.ar) if lag}
+                terms |= {f"ma{lag}": value for lag, value in enumerate(process.ma) if lag}
+                rest = process.constant, process.spread, process.log_likelihood
+                rows.append(
+                    {"index": name, **order, **dict(zip(_ARIMA, rest, strict=True))} | terms
+                )
+                populations.append(population)
+    lags = sorted({key for row in rows for key in row} - {"index", *"pdq", *_ARIMA})
+    return _with_names(data, pd.DataFrame(rows, populations, ["index", *"pdq", *lags, *_ARIMA]))
 
 
 def labelled(data: Cube, structure: Structure, projections: list[Projection]) -> tuple[Any, ...]:
@@ -62,7 +82,8 @@ def labelled(data: Cube, structure: Structure, projections: list[Projection]) ->
     births = _births(projections[0].grid)
     gc = np.full((len(projections), len(births)), np.nan)
     for index, projection in zip(gc, projections, strict=True):
-        index[projection.cohorts] = projection.estimates.gc
+        places = projection.estimated
+        index[projection.cohorts[0] + places] = projection.estimates.gc[places]
     return *period, layout.by_age(b0x), layout.table(gc, births)
 
 
@@ -85,9 +106,13 @@ def parameter_table(
                 error = draws.std(axis=0, ddof=1) if len(draws) > 1 else np.nan
                 columns |= {"std_error": error, "lower": lower, "upper": upper}
             tables.append(pd.DataFrame(columns, index=np.full(len(labels), population)))
-    table = pd.concat(tables)
+    return _with_names(data, pd.concat(tables))
+
+
+def _with_names(data: Cube, table: pd.DataFrame) -> pd.DataFrame:
+    """Turn an index of positions into a column for each population level."""
     if data.layout.populations is not None:
-        names = data.layout.populations[table.index].to_frame(index=False)
+        names = data.layout.populations[table.index.astype(int)].to_frame(index=False)
         return pd.concat([names, table.reset_index(drop=True)], axis=1)
     return table.reset_index(drop=True)
 
@@ -108,7 +133,8 @@ def _estimates(
     if structure.free_cohort:
         found["b0x"] = data.ages, values.b0x
     if structure.b0x is not None:
-        found["gc"] = _births(projection.grid).to_numpy()[projection.cohorts], values.gc
+        births, places = _births(projection.grid).to_numpy(), projection.estimated
+        found["gc"] = births[projection.cohorts[0] + places], values.gc[places]
     return found
 
 

@@ -13,6 +13,7 @@ from mortality_sklearn.numerics.poisson.structure import AGE_FUNCTIONS, Structur
 
 AgeFunction = str | Callable[[FloatArray], ArrayLike]
 AGE_FUNCTION = checks.choice("free", *AGE_FUNCTIONS) | checks.Rule("a function of ages", callable)
+COHORT_TREND = checks.BOOLEAN | checks.choice("curved")
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Specification:
     period_terms: Sequence[AgeFunction]
     cohort_term: AgeFunction | None = None
     static_age: bool = True
-    cohort_trend: bool = True
+    cohort_trend: bool | str = True
 
     def on_grid(self, grid: Grid) -> Structure:
         """Evaluate the age functions."""
@@ -34,7 +35,9 @@ class Specification:
             )
         bx = np.stack([_evaluate(term, grid.ages) for term in self.period_terms])
         b0x = None if self.cohort_term is None else _evaluate(self.cohort_term, grid.ages)
-        return Structure(self.static_age, bx, b0x, held_degree=0 if self.cohort_trend else 1)
+        curved = self.cohort_trend == "curved"
+        held_degree = int(curved or not self.cohort_trend)
+        return Structure(self.static_age, bx, b0x, held_degree, may_hold_parabola=not curved)
 
 
 def _evaluate(term: AgeFunction, ages: FloatArray) -> FloatArray:

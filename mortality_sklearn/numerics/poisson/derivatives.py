@@ -1,4 +1,4 @@
-"""The derivatives of the Poisson likelihood with respect to a model's free parameters."""
+"""The derivatives of the likelihood with respect to a model's free parameters."""
 
 from itertools import combinations_with_replacement
 
@@ -67,10 +67,10 @@ class Derivatives:
         return np.bincount(self.slots.ravel(), (slopes * excess).ravel(), self.size).astype(float)
 
     def information(
-        self, slopes: FloatArray, expected: FloatArray, excess: FloatArray | None = None
+        self, slopes: FloatArray, variance: FloatArray, excess: FloatArray | None = None
     ) -> FloatArray:
         """Fisher's information; with `excess`, minus the exact Hessian."""
-        weighted = slopes * expected
+        weighted = slopes * variance
         terms = np.empty(self.entries.shape)
         for term, (i, j) in zip(terms, self.pairs, strict=True):
             np.multiply(weighted[i], slopes[j], out=term)
@@ -82,13 +82,13 @@ class Derivatives:
         square = half.reshape(self.size, self.size)
         return (square + square.T).astype(np.float64, copy=False)
 
-    def constraints(self, at: Parameters, expected: FloatArray) -> FloatArray:
+    def constraints(self, at: Parameters, variance: FloatArray) -> FloatArray:
         """Rows that a step must be orthogonal to, (n_constraints, size).
 
         They keep the cohort index free of its trends, and forbid the moves that leave all rates
         as they are: shifting a period index, and rescaling or mixing age functions.
         """
-        by_age, by_year = expected.sum(axis=0), expected.sum(axis=1)
+        by_age, by_year = variance.sum(axis=0), variance.sum(axis=1)
         parts = [(self.gc, trend) for trend in self.trends]
         parts += [(numbers, by_year) for numbers in self.kt if self.structure.static_age]
         parts += [(numbers, by_age * other) for numbers in self.bx for other in at.bx]

@@ -1,18 +1,23 @@
-"""Fitting one population: which cells count, where to start, and the bootstrap."""
+"""Fitting one population: which cells count, and where to start."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, exp_rates
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
+from mortality_sklearn.numerics.poisson import ridge
 from mortality_sklearn.numerics.poisson.derivatives import Derivatives
-from mortality_sklearn.numerics.poisson.grid import Grid, by_knot, n_knots
+from mortality_sklearn.numerics.poisson.grid import Grid, at_cells, by_knot, n_knots
+from mortality_sklearn.numerics.poisson.links import Link
 from mortality_sklearn.numerics.poisson.newton import Solution, maximise
 from mortality_sklearn.numerics.poisson.structure import Parameters, Structure, identify
 from mortality_sklearn.numerics.poisson.top_up import pseudo_deaths, smooth_rates
 
+LEAST_YEARS = 3  # from which a walk has a drift and a variance
 _PROPORTIONAL_ROUNDS = 20
+_STEPS_BEFORE_TURNING = 20
 
 
 @dataclass(frozen=True)
@@ -22,9 +27,14 @@ class Problem:
     Attributes
     ----------
     structure : Structure
+    link : Link
     grid : Grid
     deaths, exposure : ndarray of shape (n_years, n_ages)
-        Both 0 in a missing cell.
+        Divided by their dispersion, and both 0 in a missing cell. The exposure is central.
+    weights : ndarray of shape (n_years, n_ages)
+        From 0 to 1, and 0 in a missing cell.
+    observed : ndarray of shape (n_years, n_ages)
+        Which cells were not filled in.
     cohorts : range
         The knots whose cohort effect is estimated; the cells of the others are left out.
     min_deaths, max_iter, tol
@@ -32,25 +42,48 @@ class Problem:
     """
 
     structure: Structure
+    link: Link
     grid: Grid
     deaths: FloatArray
     exposure: FloatArray
+    weights: FloatArray
+    observed: BoolArray
     cohorts: range
     min_deaths: float
     max_iter: int
     tol: float
 
-    @property
+    @cached_property
     def rows(self) -> IntArray:
         """The years that have data. Only they have an estimate of the period indexes."""
-        return np.flatnonzero(self.exposure.any(axis=1))
+        return np.flatnonzero(self.weights.any(axis=1))
 
-    @property
+    @cached_property
     def used(self) -> BoolArray:
         """The cells that enter the likelihood."""
         positions = self.grid.positions()
         inside = (positions >= self.cohorts[0]) & (positions <= self.cohorts[-1])
-        return inside & (self.exposure > 0)
+        return inside & (self.weights > 0)
+
+    @cached_property
+    def evidence(self) -> BoolArray:
+        """Those of them that were observed; all of them if too few years were."""
+        cells = self.used & self.observed
+        return cells if cells.any(axis=1).sum() >= LEAST_YEARS else self.used
+
+    @cached_property
+    def estimated(self) -> BoolArray:
+        """Which of `cohorts` have an effect on some cell that is used."""
+        if self.structure.b0x is None:
+            return np.zeros(0, dtype=bool)
+        cells = self.used[self.rows] & (self.structure.b0x != 0)
+        found = by_knot(cells.astype(np.float64), self.positions(self.rows)) > 0
+        return found if found.any() else ~found
+
+    @cached_property
+    def n_cohort_trends(self) -> int:
+        """See `Structure.n_cohort_trends`."""
+        return self.structure.n_cohort_trends(self.grid.positions())
 
     def positions(self, rows: IntArray) -> FloatArray:
         """Positions among the estimated cohorts; a cell beyond them takes the nearest."""
@@ -66,52 +99,52 @@ class Fit:
     structure : Structure
         With the trends that were held in the end.
     solution : Solution
-    expected : ndarray of shape (n_rows, n_ages)
-        The expected deaths behind the estimates, pseudo-deaths included.
+    information : ndarray of shape (n_rows, n_ages)
+        What each cell says about its predictor, pseudo-deaths included: about its expected deaths.
     pseudo_deaths : float
     """
 
     structure: Structure
     solution: Solution
-    expected: FloatArray
+    information: FloatArray
     pseudo_deaths: float
 
 
 def fit(problem: Problem, start: Parameters | None = None) -> Fit:
     """Estimate the parameters. With a `start`, the structure is taken as it is."""
-    structure, grid, rows, used = problem.structure, problem.grid, problem.rows, problem.used
-    positions = problem.positions(rows)
-    deaths, exposure = (problem.deaths * used)[rows], (problem.exposure * used)[rows]
+    structure, link, grid, rows = problem.structure, problem.link, problem.grid, problem.rows
+    positions, weights = problem.positions(rows), (problem.weights * problem.used)[rows]
+    deaths, exposure = weights * problem.deaths[rows], weights * problem.exposure[rows]
     added = pseudo_deaths(deaths, structure, positions, problem.min_deaths)
+    if not problem.estimated.all():  # the time-series model stands in for such a cohort
+        added *= at_cells(np.where(problem.estimated, 0.0, 1.0), positions) == 0
     if added.any():
         years = grid.step * rows.astype(np.float64)
-        smooth = smooth_rates(problem.deaths[rows], problem.exposure[rows], years, grid.ages)
+        died, lived = ((problem.weights * n)[rows] for n in (problem.deaths, problem.exposure))
+        smooth = smooth_rates(died, lived, years, grid.ages)
         deaths, exposure = deaths + added, exposure + added / smooth
+    at_risk = link.at_risk(deaths, exposure)
 
-    def solve(terms: Structure, first: Parameters) -> Solution:
-        n_trends = terms.n_cohort_trends(grid.positions())
-        trends = terms.cohort_constraints(n_trends, by_knot(deaths, positions))
+    def solve(terms: Structure, first: Parameters, max_iter: int = problem.max_iter) -> Solution:
+        trends = np.zeros((0, 0))
+        if terms.b0x is not None:
+            same = terms.b0x is structure.b0x
+            n_trends = problem.n_cohort_trends if same else terms.n_cohort_trends(grid.positions())
+            trends = terms.cohort_constraints(n_trends, by_knot(deaths, positions))
         model = Derivatives(terms, positions, trends)
-        return maximise(deaths, exposure, model, first, problem.max_iter, problem.tol)
+        return maximise(deaths, at_risk, link, model, first, max_iter, problem.tol)
 
     if start is None:
-        guess = _first_guess(deaths, exposure, structure, positions)
-        structure, solution = _in_stages(solve, structure, guess)
+        guess = _first_guess(deaths, exposure, structure, link, positions)
+        if ridge.has_ridge(structure):
+            final, solution = structure, _on_both_sides(solve, problem, guess)
+        else:
+            final, solution = _in_stages(solve, structure, guess)
     else:
-        solution = solve(structure, start)
-    solution = replace(solution, parameters=identify(solution.parameters, structure))
-    expected = exposure * exp_rates(solution.parameters.log_rates(positions))
-    return Fit(structure, solution, expected, added.sum())
-
-
-def refit_resampled(problem: Problem, main: Fit, seed: list[int]) -> Solution:
-    """One bootstrap fit, to Poisson deaths around the observed ones (Brouhns et al. 2005)."""
-    rng = np.random.default_rng(seed)
-    deaths = rng.poisson(problem.deaths)
-    while not deaths.any():  # such a sample has no estimate
-        deaths = rng.poisson(problem.deaths / min(problem.deaths.sum(), 1))
-    resampled = replace(problem, structure=main.structure, deaths=deaths.astype(np.float64))
-    return fit(resampled, main.solution.parameters).solution
+        final, solution = structure, solve(structure, start)
+    solution = replace(solution, parameters=identify(solution.parameters, final))
+    expected = at_risk * link.risk(solution.parameters.predictor(positions))
+    return Fit(final, solution, link.variance(expected, at_risk), added.sum())
 
 
 def _in_stages(
@@ -123,7 +156,7 @@ def _in_stages(
         if structure.held_degree:
             structure = replace(structure, held_degree=simpler.held_degree)
         return structure, solve(structure, first.parameters)
-    if structure.held_degree == 0 or not structure.free.any():
+    if not (structure.may_hold_parabola and structure.held_degree and structure.free.any()):
         return structure, solve(structure, guess)
     # Where a period index is nearly a line, its free age function can offset a parabola in the
     # cohort index. Chance would then set the parabola, and the forecast with it.
@@ -138,20 +171,41 @@ def _in_stages(
     return structure, curved
 
 
+def _on_both_sides(solve: Callable[..., Solution], problem: Problem, guess: Parameters) -> Solution:
+    """A fit that is slow to converge may be running out along the `ridge`: try its other side."""
+    structure, first_steps = problem.structure, min(_STEPS_BEFORE_TURNING, problem.max_iter)
+    first = solve(structure, guess, first_steps)
+    if first.converged or not (left := problem.max_iter - first_steps):
+        return first
+    near, places = identify(first.parameters, structure), np.flatnonzero(problem.estimated)
+    ends = near, ridge.mirror(near, problem.grid, problem.rows, problem.cohorts[0], places)
+    tries = [solve(structure, end, min(first_steps, left)) for end in ends]
+    best = min(tries, key=lambda solution: solution.deviance)
+    n_iter = first.n_iter + best.n_iter
+    if not best.converged and n_iter < problem.max_iter:
+        best = solve(structure, best.parameters, problem.max_iter - n_iter)
+        n_iter += best.n_iter
+    return replace(best, n_iter=n_iter)
+
+
 def _first_guess(
-    deaths: FloatArray, exposure: FloatArray, structure: Structure, positions: FloatArray
+    deaths: FloatArray,
+    exposure: FloatArray,
+    structure: Structure,
+    link: Link,
+    positions: FloatArray,
 ) -> Parameters:
-    """Least squares on log rates, ages weighted by their deaths, without a cohort effect."""
+    """Least squares on the predictor, ages weighted by their deaths, without a cohort effect."""
     totals, by_year = deaths.sum(axis=0) + 1e-9, np.ones(len(deaths))
     for _ in range(_PROPORTIONAL_ROUNDS):
         by_age = totals / (by_year @ exposure + 1e-9 * exposure.sum() / deaths.sum())
         by_year = deaths.sum(axis=1) / (exposure @ by_age)
     # Cells stay near the product of the two, or one outlier could set the free age function.
     product = np.outer(by_year, by_age)
-    log_rates = np.log(product * np.clip((deaths + 1) / (exposure * product + 1), 0.4, 2.5))
-    ax = log_rates.mean(axis=0) if structure.static_age else np.zeros_like(totals)
+    crude = link.first_guess(product * np.clip((deaths + 1) / (exposure * product + 1), 0.4, 2.5))
+    ax = crude.mean(axis=0) if structure.static_age else np.zeros_like(totals)
     weights, free = np.sqrt(totals), structure.free
-    rest = (log_rates - ax) * weights
+    rest = (crude - ax) * weights
 
     bx, kt = structure.bx.copy(), np.zeros((len(deaths), len(free)))
     kt[:, ~free] = rest @ np.linalg.pinv(bx[~free] * weights)

@@ -66,7 +66,8 @@ def n_knots(positions: FloatArray) -> int:
 
 def knot_shares(positions: FloatArray) -> list[tuple[IntArray, FloatArray]]:
     """The knots on either side of each cell and their weights; only one if all lie on knots."""
-    below, share = np.floor(positions).astype(np.int64), positions % 1
+    floor = np.floor(positions)
+    below, share = floor.astype(np.int64), positions - floor
     above = [(np.ceil(positions).astype(np.int64), share)] if share.any() else []
     return [(below, 1 - share), *above]
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.numerics.poisson.derivatives import Derivatives
-from mortality_sklearn.numerics.poisson.statistics import cell_deviances
+from mortality_sklearn.numerics.poisson.links import Link
 from mortality_sklearn.numerics.poisson.structure import Parameters
 
 # Relative to a unit diagonal. The least damping keeps what the data cannot identify where it is.
@@ -67,36 +67,38 @@ class _System:
 
 def maximise(
     deaths: FloatArray,
-    exposure: FloatArray,
+    at_risk: FloatArray,
+    link: Link,
     model: Derivatives,
     start: Parameters,
     max_iter: int,
     tol: float,
 ) -> Solution:
     """Iterate until a full step promises less than `tol` times the deviance plus the cells."""
-    at, log_rates, level = start, start.log_rates(model.positions), 0
+    at, predictor, level = start, start.predictor(model.positions), 0
     n_iter, converged, stuck = 0, False, False
     while n_iter < max_iter and not converged and not stuck:
         n_iter += 1
-        expected = exposure * exp_rates(log_rates)
+        expected = at_risk * link.risk(predictor)
         excess, slopes = deaths - expected, model.slopes(at)
-        score, constraints = model.score(slopes, excess), model.constraints(at, expected)
-        negligible = tol * (cell_deviances(deaths, expected).sum() + deaths.size)
+        variance = link.variance(expected, at_risk)
+        score, constraints = model.score(slopes, excess), model.constraints(at, variance)
+        negligible = tol * (link.deviances(deaths, expected, at_risk).sum() + deaths.size)
 
-        system = _System(model.information(slopes, expected, excess), constraints)
+        system = _System(model.information(slopes, variance, excess), constraints)
         step = system.solve(score, _DAMPINGS[level])
         if step is None and model.products:  # Fisher's information is concave everywhere
-            system = _System(model.information(slopes, expected), constraints)
+            system = _System(model.information(slopes, variance), constraints)
             step = system.solve(score, _DAMPINGS[level])
         while True:
             if step is not None:
                 promised = score @ step
                 converged = level == 0 and promised < negligible
                 trial = model.move(at, step)
-                trial_rates = trial.log_rates(model.positions)
-                gain = _deviance_drop(deaths, expected, trial_rates - log_rates)
+                moved = trial.predictor(model.positions)
+                gain = link.deviance_drop(deaths, expected, at_risk, moved - predictor)
                 if gain > 0:
-                    at, log_rates = trial, trial_rates
+                    at, predictor = trial, moved
                 if gain > 0 or promised < negligible:
                     if promised < negligible:
                         level = 0
@@ -108,13 +110,10 @@ def maximise(
             level += 1
             step = system.solve(score, _DAMPINGS[level])
 
-    expected = exposure * exp_rates(log_rates)
-    final = _System(model.information(model.slopes(at), expected), model.constraints(at, expected))
-    return Solution(
-        at, cell_deviances(deaths, expected).sum(), final.rank(), n_iter, bool(converged)
-    )
-
-
-def _deviance_drop(deaths: FloatArray, expected: FloatArray, change: FloatArray) -> float:
-    """From the change in log rates: the difference of two deviances would drown in rounding."""
-    return 2 * float((deaths * change - expected * np.expm1(np.minimum(change, 200))).sum())
+    expected = at_risk * link.risk(predictor)
+    if model.products:  # otherwise the rank is the same everywhere
+        variance = link.variance(expected, at_risk)
+        information = model.information(model.slopes(at), variance)
+        system = _System(information, model.constraints(at, variance))
+    deviance = link.deviances(deaths, expected, at_risk).sum()
+    return Solution(at, deviance, system.rank(), n_iter, bool(converged))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln, kl_div, xlogy
 
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import FloatArray
 
 
 def cell_deviances(deaths: FloatArray, expected: FloatArray) -> FloatArray:
@@ -19,11 +19,6 @@ def log_likelihoods(deaths: FloatArray, expected: FloatArray) -> FloatArray:
 def deviance_residuals(deaths: FloatArray, expected: FloatArray) -> FloatArray:
     """Signed roots of the cells' deviances."""
     return np.sign(deaths - expected) * np.sqrt(cell_deviances(deaths, expected))
-
-
-def pearson_residuals(deaths: FloatArray, expected: FloatArray) -> FloatArray:
-    """Excess deaths in Poisson standard deviations."""
-    return ratio(deaths - expected, np.sqrt(expected))
 
 
 def extra_poisson_spread(deaths: FloatArray, expected: FloatArray) -> FloatArray:

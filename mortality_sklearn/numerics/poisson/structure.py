@@ -32,6 +32,8 @@ class Structure:
         That of the cohort term, if there is one; NaN if it is estimated.
     held_degree : int
         The cohort index has no trends up to this degree, even where that changes the fit.
+    may_hold_parabola : bool
+        Whether a `held_degree` of 1 rises to 2 unless the data clearly shows a parabola.
     open_level : bool
         Without `static_age`, whether the last age group has an `a[x]` all the same.
     """
@@ -41,6 +43,7 @@ class Structure:
     b0x: FloatArray | None = None
     held_degree: int = 0
     open_level: bool = False
+    may_hold_parabola: bool = True
 
     @property
     def free(self) -> BoolArray:
@@ -62,8 +65,14 @@ class Structure:
         if self.free_cohort:
             return int(self.static_age)
         births = (positions - positions.mean()) / np.ptp(positions)
-        surfaces = (self.b0x * births**power for power in range(_MAX_TRENDS))
-        return next((n for n, s in enumerate(surfaces) if not self._spans(s)), _MAX_TRENDS)
+        fixed, surface = self.bx[~self.free], self.b0x * np.ones_like(births)
+        unspanned = np.eye(fixed.shape[1]) - np.linalg.pinv(fixed) @ fixed
+        for power in range(_MAX_TRENDS):
+            rest = surface - surface.mean(axis=0) if self.static_age else surface
+            if np.abs(rest @ unspanned).max() > 1e-9 * np.abs(surface).max():
+                return power
+            surface = surface * births
+        return _MAX_TRENDS
 
     def cohort_constraints(self, n_trends: int, deaths: FloatArray) -> FloatArray:
         """Rows that the cohort index is orthogonal to, given the `deaths` of each cohort."""
@@ -73,16 +82,10 @@ class Structure:
             return rows
         # These restrict the fit. At full weight, a cohort with hardly any deaths would be the
         # cheapest way to meet them, and would get an absurd effect.
-        weights = np.minimum(deaths, np.median(deaths) / 100)
+        weights = np.minimum(deaths, np.median(deaths[deaths > 0]) / 100)
         powers = np.vander(births, self.held_degree + 1, increasing=True)
         polynomials = np.linalg.qr(np.sqrt(weights)[:, None] * powers).Q.T
         return np.vstack([rows, np.sqrt(weights) * polynomials[max(n_trends, 1) :]])
-
-    def _spans(self, surface: FloatArray) -> bool:
-        rest = surface - surface.mean(axis=0) if self.static_age else surface
-        fixed = self.bx[~self.free]
-        rest = rest - rest @ np.linalg.pinv(fixed) @ fixed
-        return bool(np.abs(rest).max() <= 1e-9 * np.abs(surface).max())
 
 
 @dataclass(frozen=True)
@@ -104,8 +107,8 @@ class Parameters:
     b0x: FloatArray
     gc: FloatArray
 
-    def log_rates(self, positions: FloatArray) -> FloatArray:
-        """The predictor, (n_years, n_ages), for cells whose cohorts are at `positions`."""
+    def predictor(self, positions: FloatArray) -> FloatArray:
+        """Shape (n_years, n_ages), for cells whose cohorts are at `positions`."""
         period = self.ax + self.kt @ self.bx
         return period + self.b0x * at_cells(self.gc, positions) if len(self.gc) else period
 

@@ -1,0 +1,86 @@
+"""Cairns-Blake-Dowd with cohort effects that fade with age (model M8 of Cairns et al. 2009)."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from mortality_sklearn import checks
+from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
+from mortality_sklearn.models._poisson.messages import GETS_STATIC_AGE, OLD_AGES_START
+from mortality_sklearn.models._poisson.orders import OrderSetting
+from mortality_sklearn.models._poisson.terms import Specification
+from mortality_sklearn.models._poisson.weights import Weights
+from mortality_sklearn.numerics.arrays import FloatArray
+
+
+class M8(CohortForecaster):
+    """`log m = k1[t] + (x - mean(x)) k2[t] + (xc - x) g[t - x]`.
+
+    `g` sums to 0. The model is meant for old ages. Given ages below 40 it warns, and adds an
+    `a[x]`, as `M7` does.
+
+    The other parameters and the fitted attributes are those of `GeneralizedAgePeriodCohort`. The
+    published model has `link="logit"`.
+
+    Parameters
+    ----------
+    xc : float, default=110
+        The age at which a cohort's effect has faded to 0.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(n_years=30, ages=range(60, 90), random_state=0)
+    >>> M8(xc=100).fit(counts).b0x_[[60, 89]].tolist()
+    [40.0, 11.0]
+    """
+
+    _with_young_ages = GETS_STATIC_AGE
+    _rules: ClassVar[dict[str, checks.Rule]] = CohortForecaster._rules | {"xc": checks.number()}
+
+    def __init__(
+        self,
+        *,
+        xc: float = 110,
+        link: str = "log",
+        min_cohort_cells: int | None = None,
+        weights: Weights | None = None,
+        dispersion: float | str = "auto",
+        period_order: OrderSetting | Sequence[OrderSetting] | None = None,
+        period_lookback: int | None = None,
+        cohort_order: OrderSetting | None = None,
+        cohort_lookback: int | None = None,
+        jump_off: str = "fitted",
+        min_deaths: float = 10,
+        n_bootstrap: int = 0,
+        bootstrap: str = "semiparametric",
+        max_iter: int = 500,
+        tol: float = 1e-9,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        super().__init__(
+            link=link,
+            min_cohort_cells=min_cohort_cells,
+            weights=weights,
+            dispersion=dispersion,
+            period_order=period_order,
+            period_lookback=period_lookback,
+            cohort_order=cohort_order,
+            cohort_lookback=cohort_lookback,
+            jump_off=jump_off,
+            min_deaths=min_deaths,
+            n_bootstrap=n_bootstrap,
+            bootstrap=bootstrap,
+            max_iter=max_iter,
+            tol=tol,
+            random_state=random_state,
+            n_jobs=n_jobs,
+        )
+        self.xc = xc
+
+    def _specification(self) -> Specification:
+        def xc_less_age(ages: FloatArray) -> FloatArray:
+            return self.xc - ages
+
+        static_age = bool(self.data_.ages[0] < OLD_AGES_START)
+        return Specification(["constant", "linear"], xc_less_age, static_age)
