@@ -1,4 +1,4 @@
-"""Bulgaria against the USA: how well each weight model learns the weight, and how fast."""
+"""Bulgaria against the USA: how well each weight model learns the rotation curve, and how fast."""
 
 import time
 from pathlib import Path
@@ -11,6 +11,7 @@ from mortality_sklearn import RotatingLCLSTM
 from mortality_sklearn.panel import select
 from mortality_sklearn.preprocessing import AgeGrouper
 
+PAPER: dict[str, Any] = {"benchmark": "USA", "teacher": "curve"}
 MODELS: dict[str, dict[str, Any]] = {
     "two layers": {},
     "one layer": {"n_layers": 1},
@@ -31,7 +32,7 @@ def panel(data: Path) -> pd.DataFrame:
 def histories(counts: pd.DataFrame, **options: Any) -> dict[str, pd.DataFrame]:
     """Each model's errors by epoch."""
     return {
-        name: RotatingLCLSTM(benchmark="USA", **settings, **options).fit(counts).history_
+        name: RotatingLCLSTM(**PAPER, **settings, **options).fit(counts).history_
         for name, settings in MODELS.items()
     }
 
@@ -44,18 +45,18 @@ def by_epoch(results: dict[str, pd.DataFrame], columns: list[str]) -> pd.DataFra
 
 def main() -> None:
     options = studies.parser(__doc__)
-    options.add_argument("--seeds", type=int, default=5, help="fits of the default network")
+    options.add_argument("--seeds", type=int, default=5, help="fits of the two-layer network")
     arguments = options.parse_args()
     counts = panel(arguments.data)
     show = "{:.5f}".format
 
     start = time.process_time()
-    RotatingLCLSTM(benchmark="USA", epochs=1).fit(counts)
+    RotatingLCLSTM(**PAPER, epochs=1).fit(counts)
     loading = time.process_time() - start
     runs = []
     for seed in range(arguments.seeds):
         start = time.process_time()
-        model = RotatingLCLSTM(benchmark="USA", random_state=seed).fit(counts)
+        model = RotatingLCLSTM(**PAPER, random_state=seed).fit(counts)
         runs.append({"mse": model.history_["mse"].iloc[-1], "seconds": time.process_time() - start})
 
     results = histories(counts)
@@ -64,13 +65,13 @@ def main() -> None:
     published = pd.DataFrame({"published mse, 50 epochs": PUBLISHED})
     published["published rmse"] = published.iloc[:, 0] ** 0.5
     mse = by_epoch(results, ["mse"]).droplevel(1, axis=1)
-    published["ours, 50 epochs"], published["ours, default"] = mse.loc[50], mse.iloc[-1]
+    published["ours, 50 epochs"], published["ours, 300 epochs"] = mse.loc[50], mse.iloc[-1]
     print(f"\n{published.to_string(float_format=show)}")
 
     print(f"\nError in the last {HELD_OUT} years, held out")
     held = histories(counts, validation_years=HELD_OUT)
     print(by_epoch(held, ["val_mse", "val_rmse"]).to_string(float_format=show))
-    print("\nThe default fit by seed, on one core (targets: mse 0.00085, 10 s)")
+    print("\nTwo layers and 300 epochs by seed, on one core")
     print(pd.DataFrame(runs).rename_axis("seed").to_string(float_format=show))
     print(f"Loading torch, once in a process: {loading:.1f} s")
 

@@ -1,5 +1,7 @@
 """A Lee-Carter model that turns towards a benchmark, steered by an LSTM."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from math import ceil
 from typing import Any, ClassVar
@@ -9,36 +11,39 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
+from mortality_sklearn.base._evidence import evidence_of
 from mortality_sklearn.models._lee_carter.pairing import pair_up
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
-from mortality_sklearn.numerics.lee_carter import rotation
+from mortality_sklearn.numerics.lee_carter import hindsight, rotation
 from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, surface
 from mortality_sklearn.numerics.lee_carter.lstm import train_network
 from mortality_sklearn.numerics.lee_carter.steering import (
+    GapScale,
     Learner,
-    LinearWeight,
-    Report,
     Steering,
     WeightModel,
-    learn_steering,
+    learn_from_curve,
+    least_squares,
 )
 from mortality_sklearn.numerics.life_tables import life_table
 from mortality_sklearn.numerics.observations.noise import poisson_rates
 from mortality_sklearn.numerics.smoothing.age_filter import filter_residuals
 from mortality_sklearn.panel import Cube
 
-_MOST_EPOCHS, _UPDATES = 300, 2500
-_RECENT_YEARS = 10
+_LEARNED = ("lstm", "linear", "constant")
+# Hand-chosen.
+_MOST_EPOCHS, _UPDATES = {"hindsight": 30, "curve": 300}, 2500
+_HELD_YEARS, _RECENT_YEARS, _FADE = 5, 10, 0.9
 
 
-class RotatingLCLSTM(BaseForecaster):
+class RotatingLCLSTM(IndexForecaster):
     """Lee-Carter for populations that are catching up, after Garrido, Shang and Xu (2024).
 
-    Each year, a target's `bx` and drift are a mix of its own and the benchmark's. The weight of
-    the benchmark comes from the recent gaps in life expectancy, and each forecast year's life
-    tables give the next gap. All targets share one weight model; one that is ahead gets the
+    Each year, a target's improvement is a mix of its own Lee-Carter's and the benchmark's. The
+    weight of the benchmark comes from the recent gaps in life expectancy, and each forecast year's
+    life tables give the next gap. All targets share one weight model; one that is ahead gets the
     weight 1. The benchmark's own populations follow their own Lee-Carter.
 
     Parameters
@@ -47,20 +52,31 @@ class RotatingLCLSTM(BaseForecaster):
         Of the first population level other than `sex`; each sex follows the same sex. Several
         labels give their common factor. By default, the one with the highest life expectancy in
         the last ten training years; if there is only one, nothing rotates, with a warning.
-    weight_model : {"lstm", "linear", "curve"} or float, default="lstm"
-        What gives next year's weight: the network (which needs torch), a linear regression on
-        the window, the rotation curve at the last gap, or a fixed weight from 0 to 1.
+    weight_model : {"lstm", "linear", "constant", "curve"} or float, default="lstm"
+        What gives next year's weight. The network (which needs torch), a linear regression on
+        the window and one weight for all are learned. The rotation curve at the last gap and a
+        fixed weight from 0 to 1 are not.
+    teacher : {"hindsight", "curve"}, default="hindsight"
+        What the weight model learns: the weight that would have forecast best from each past
+        origin, or next year's value of the rotation curve, which gives the published method.
+    fade : float, None or "auto", default="auto"
+        With a number, yearly improvements are mixed, and the target's own share is multiplied by
+        it once more each year. With `None`, `bx` and the drift are mixed apart, as published.
+        "auto" is 0.9 for a weight that hindsight teaches, and otherwise `None`.
     n_layers, n_units : int, default=2 and 32
         The size of the LSTM.
     window : int, default=10
         How many past gaps the LSTM or the regression sees.
     epochs : int, optional
-        By default 300, or with many targets as many as make 2,500 updates.
+        The most epochs. By default 30 with hindsight and 300 with the curve, or with many targets
+        as many as make 2,500 updates.
     batch_size : int, default=16
         The most windows in a batch.
     learning_rate : float, default=0.001
-    validation_years : int, default=0
-        Last training years that are kept from the weight model, and scored in `history_`.
+    validation_years : int, optional
+        Last training years that are kept from the weight model, and scored in `history_`. With
+        hindsight they stop the training early, which is then repeated on all years for that many
+        epochs. By default 5 with hindsight, and 0 with the curve.
     disparity : bool, default=False
         Also feed the gap in lifespan disparity to the LSTM or the regression.
     exponent : float, default=1.0
@@ -80,6 +96,12 @@ class RotatingLCLSTM(BaseForecaster):
     history_ : DataFrame
         By `epoch`, the `mse` and `rmse` of the weight, and `val_mse` and `val_rmse` if years are
         held out. Weight models other than the LSTM have one row.
+    best_epoch_ : int
+        The epochs for which the weight model in use was trained.
+    hindsight_ : Series or DataFrame
+        Only if hindsight teaches: the best weight from each past origin, for each target.
+    ax_, bx_, kt_ : Series or DataFrame
+        Each population's Lee-Carter, in which the absolute values of `bx` sum to 1.
     gaps_, weights_ : Series or DataFrame
         By training year, with a column for each target: the benchmark's life expectancy less the
         target's, and the weight that the curve gives it.
@@ -94,14 +116,16 @@ class RotatingLCLSTM(BaseForecaster):
     """
 
     _rules: ClassVar = {
-        "weight_model": checks.choice("lstm", "linear", "curve") | checks.number(0, 1),
+        "weight_model": checks.choice(*_LEARNED, "curve") | checks.number(0, 1),
+        "teacher": checks.choice("hindsight", "curve"),
+        "fade": checks.number(0, 1, above=True) | checks.NONE | checks.choice("auto"),
         "n_layers": checks.integer(1, 16),
         "n_units": checks.integer(1, 1024),
         "window": checks.integer(1),
         "epochs": checks.integer(1) | checks.NONE,
         "batch_size": checks.integer(1),
         "learning_rate": checks.number(0, 1, above=True),
-        "validation_years": checks.integer(0),
+        "validation_years": checks.integer(0) | checks.NONE,
         "disparity": checks.BOOLEAN,
         "exponent": checks.number(0, above=True),
         "jump_off": checks.choice("smoothed", "observed", "fitted"),
@@ -114,13 +138,15 @@ class RotatingLCLSTM(BaseForecaster):
         *,
         benchmark: Any = None,
         weight_model: str | float = "lstm",
+        teacher: str = "hindsight",
+        fade: float | str | None = "auto",
         n_layers: int = 2,
         n_units: int = 32,
         window: int = 10,
         epochs: int | None = None,
         batch_size: int = 16,
         learning_rate: float = 0.001,
-        validation_years: int = 0,
+        validation_years: int | None = None,
         disparity: bool = False,
         exponent: float = 1.0,
         jump_off: str = "smoothed",
@@ -129,6 +155,8 @@ class RotatingLCLSTM(BaseForecaster):
     ) -> None:
         self.benchmark = benchmark
         self.weight_model = weight_model
+        self.teacher = teacher
+        self.fade = fade
         self.n_layers = n_layers
         self.n_units = n_units
         self.window = window
@@ -162,7 +190,7 @@ class RotatingLCLSTM(BaseForecaster):
         common = pairs.average(log_rates)
         leaders = self._summarise(common, pairs.examples)
         self._gaps = leaders[pairs.followed] - own[pairs.targets]
-        self._steering, self.history_ = self._learn_steering(data.step)
+        self._learn_steering(data, common)
 
         # The common factors follow the populations, as rows of the same arrays.
         surfaces = np.concatenate([log_rates, common])
@@ -185,13 +213,50 @@ class RotatingLCLSTM(BaseForecaster):
         self._trends = rotation.Trend(start, bx / size[:, None], drift * size)
         self._leader_rows = len(log_rates) + pairs.followed
 
+        own_rows, layout = slice(len(log_rates)), data.layout
+        self.ax_, self.bx_ = layout.by_age(ax[own_rows]), layout.by_age(self._trends.bx[own_rows])
+        self.kt_ = layout.by_year((kt * size[:, None])[own_rows], data.years)
         self.benchmark_ = list(pairs.labels)
         self.gaps_ = self._by_target(self._gaps[..., 0], data.years)
         self.weights_ = self._by_target(self._steering.curve(self._gaps), data.years)
 
-    def _learn_steering(self, step: int) -> tuple[Steering, pd.DataFrame]:
-        n_years, n_held = self._gaps.shape[1], ceil(self.validation_years / step)
+    def _learn_steering(self, data: Cube, common: FloatArray) -> None:
         rule = self.weight_model if self._pairs.labels else 1.0
+        looks_back = rule in _LEARNED and self.teacher == "hindsight"
+        fade: Any = self.fade
+        self._fade = (_FADE if looks_back else None) if fade == "auto" else fade
+        window, n_held = self._window_and_held(rule, data)
+        learners: dict[str, Learner | None] = {
+            "lstm": self._train_lstm,
+            "linear": hindsight.ridge_path if looks_back else least_squares,
+            "constant": hindsight.best_constant,
+            "curve": None,
+        }
+        learner: Any = learners[rule] if isinstance(rule, str) else float(rule)
+        self.__dict__.pop("hindsight_", None)
+        if looks_back:
+            past = self._look_back(data, common)
+            model, errors, epoch = hindsight.learn_from_hindsight(
+                past, self._gaps, window, n_held, learner
+            )
+            scale, clues = GapScale.from_gaps(self._gaps), hindsight.Clues(past.facts[-1])
+            self._steering = Steering(scale, clues, self.exponent, window, model)
+            self.hindsight_ = self._by_target(past.best()[0][:-1].T, data.years[past.origins[:-1]])
+        else:
+            self._steering, errors = learn_from_curve(
+                self._gaps, n_held, window, self.exponent, learner
+            )
+            epoch = len(errors)
+        if rule != "lstm":
+            errors, epoch = errors[[epoch - 1]], 1
+        self.best_epoch_ = epoch
+        self.history_ = pd.DataFrame(index=pd.RangeIndex(1, len(errors) + 1, name="epoch"))
+        for prefix, mse in zip(("", "val_"), errors.T, strict=False):
+            self.history_[f"{prefix}mse"], self.history_[f"{prefix}rmse"] = mse, np.sqrt(mse)
+
+    def _window_and_held(self, rule: str | float, data: Cube) -> tuple[int, int]:
+        """The rows in a window, and those that are held out."""
+        n_years, n_held = len(data.years), ceil((self.validation_years or 0) / data.step)
         window = self.window
         if rule not in ("lstm", "linear"):  # it then only sets the years that history_ scores
             window = max(min(window, n_years - n_held - 1), 1)
@@ -201,30 +266,38 @@ class RotatingLCLSTM(BaseForecaster):
                 f"Too few years: window={window} needs at least {window + 1} to train on, but X "
                 f"has {n_years}{held}. Use a shorter window, or a longer history."
             )
-        learners: dict[str, Learner | None] = {
-            "lstm": self._train_lstm,
-            "linear": LinearWeight.learn,
-            "curve": None,
-        }
-        learner = learners[rule] if isinstance(rule, str) else float(rule)
-        steering, errors = learn_steering(self._gaps, n_held, window, self.exponent, learner)
-        history = pd.DataFrame(index=pd.RangeIndex(1, len(errors) + 1, name="epoch"))
-        for prefix, mse in zip(("", "val_"), errors.T, strict=False):
-            history[f"{prefix}mse"], history[f"{prefix}rmse"] = mse, np.sqrt(mse)
-        return steering, history
+        if self.validation_years is None and rule in _LEARNED and self.teacher == "hindsight":
+            n_held = ceil(_HELD_YEARS / data.step)
+        return window, n_held
 
-    def _train_lstm(self, windows: FloatArray, weights: FloatArray, report: Report) -> WeightModel:
+    def _look_back(self, data: Cube, common: FloatArray) -> hindsight.Hindsight:
+        targets = self._pairs.targets
+        seen = evidence_of(data)[targets]
+        return hindsight.look_back(
+            data.log_rates[targets],
+            np.log(np.where(seen > 0, seen, np.nan)),
+            common,
+            self._pairs.followed,
+            step=data.step,
+            discount=self.discount,
+            fade=self._fade or 1.0,
+        )
+
+    def _train_lstm(
+        self, windows: FloatArray, weights: FloatArray, importance: FloatArray
+    ) -> Iterator[WeightModel]:
         n_batches = ceil(len(windows) / self.batch_size)
         return train_network(
             windows,
             weights,
-            report,
+            importance,
             n_layers=int(self.n_layers),
             n_units=int(self.n_units),
-            epochs=self.epochs or min(_MOST_EPOCHS, ceil(_UPDATES / n_batches)),
+            epochs=self.epochs or min(_MOST_EPOCHS[self.teacher], ceil(_UPDATES / n_batches)),
             batch_size=int(self.batch_size),
             learning_rate=self.learning_rate,
             seed=checks.as_seed(self.random_state),
+            start_even=self.teacher == "hindsight",
         )
 
     def _fitted(self) -> FloatArray:
@@ -234,6 +307,15 @@ class RotatingLCLSTM(BaseForecaster):
         log_rates = self._trends.project(horizon)[: len(self._sexes)]
         log_rates[self._pairs.targets] = self._rotate_all(horizon).log_rates[0]
         return exp_rates(log_rates)
+
+    def _indexes(self, horizon: int) -> dict[str, IndexForecast]:
+        walk, targets = self._walk(self.kt_, horizon), self._pairs.targets
+        drift = self._trends.drift[:, None]
+        weights = self._rotate_all(horizon).weights[0]
+        changes = (1 - weights) * drift[targets] + weights * drift[self._leader_rows]
+        mean = walk.mean.copy()
+        mean[targets] = np.atleast_1d(self.kt_.iloc[-1])[targets, None] + changes.cumsum(axis=1)
+        return {"kt": replace(walk, mean=mean)}
 
     def _simulate(self, draw: Draw) -> FloatArray:
         rows = np.arange(len(self._sexes))[draw.populations]
@@ -275,6 +357,7 @@ class RotatingLCLSTM(BaseForecaster):
             self._gaps[chosen, -steering.window :],
             steering,
             (partial(self._summarise, rows=rows), partial(self._summarise, rows=like_leaders)),
+            None if self._fade is None else self._fade**self.data_.step,
         )
 
     def _summarise(self, log_rates: FloatArray, rows: IntArray) -> FloatArray:

@@ -101,12 +101,76 @@ def test_years_after_training_change_no_forecast(panel, torch):
     assert_array_equal(first, second)
 
 
-def test_held_out_years_do_not_reach_the_weight_model(panel):
+@pytest.mark.parametrize("teacher", ["curve", "hindsight"])
+def test_held_out_years_do_not_reach_the_weight_model(panel, teacher):
     changed = panel.copy()
     changed.loc[2015:, "chaser"] = 3 * changed.loc[2015:, "chaser"].to_numpy()
-    first, second = (fit(p, validation_years=5).history_.iloc[0] for p in (panel, changed))
+    options = {"teacher": teacher, "validation_years": 5, "weight_model": "constant"}
+    first, second = (fit(p, **options).history_.iloc[0] for p in (panel, changed))
     assert first["mse"] == pytest.approx(second["mse"])
-    assert first["val_mse"] < second["val_mse"]
+    assert first["val_mse"] != pytest.approx(second["val_mse"], rel=0.01)
+
+
+def turning(weight, origin=2005):
+    """A target that takes `weight` of the leader's improvement from `origin` on."""
+    own, leader = (
+        np.log(country(*shape, 0, noise=0)) for shape in [(0.8, 0.004, 0.6), (0, 0.02, 0)]
+    )
+    turn = (leader - own) - (leader - own).loc[origin]
+    target = own + weight * turn.mul(origin < YEARS, axis=0)
+    return combine({"target": np.exp(target), "leader": np.exp(leader)})
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.3, 0.8])
+def test_hindsight_finds_the_weight_that_a_target_took(weight):
+    assert fit(turning(weight), fade=1).hindsight_.loc[2005] == pytest.approx(weight, abs=1e-6)
+
+
+def test_filled_years_teach_nothing(panel):
+    holed = panel.copy()
+    holed.loc[2010:2012, "chaser"] = np.nan
+    with pytest.warns(DataWarning):
+        best = fit(holed).hindsight_
+    assert best.index[best["chaser"].isna()].tolist() == [2010, 2011, 2012]
+    assert best["laggard"].notna().all()
+
+
+def test_the_network_tells_apart_targets_that_one_weight_cannot(torch):
+    leader = country(0.0, 0.015, 0.0, 0, noise=0.003)
+    steady = country(1.5, 0.03, 0.0, 1, noise=0.003)
+    # Its swings about the leader's trend mislead its own drift.
+    swings = 0.08 * np.sin(YEARS * 2 * np.pi / 14)[:, None]
+    wavering = country(0.3, 0.015, 0.0, 2, noise=0.003) * np.exp(swings)
+    both = combine({"leader": leader, "steady": steady, "wavering": wavering})
+    network, constant = (fit(both, weight_model=name, fade=1) for name in ("lstm", "constant"))
+    weights = network.predict_weights([2020]).iloc[0]
+    assert weights["steady"] < 0.25 and weights["wavering"] > 0.5
+    assert network.history_["val_mse"].min() < constant.history_["val_mse"].item() / 2
+
+
+def test_training_stops_soon_after_its_best_held_out_epoch(torch):
+    model = fit(turning(1.0, origin=2014), weight_model="lstm")  # the past now misleads
+    assert model.best_epoch_ == model.history_["val_mse"].idxmin() == 1
+    assert len(model.history_) == 6
+
+
+def test_a_fading_target_mixes_yearly_improvements_and_ends_on_the_benchmarks(panel):
+    own, leading, mixed = (
+        improvement(fit(panel, weight_model=w, fade=fade).predict(FUTURE)["laggard"])
+        for w, fade in [(0, None), (1, None), (0.4, 0.8)]
+    )
+    share = 0.6 * 0.8 ** np.arange(1, len(FUTURE))[:, None]
+    assert_allclose(mixed, share * own + (1 - share) * leading)
+
+
+def test_the_index_moves_by_the_mixed_drift(panel):
+    model = fit(panel, weight_model=0.25, discount=1)
+    plain, index = LeeCarter().fit(panel), model.predict_index(FUTURE)
+    drift = 0.75 * plain.drift_["chaser"] + 0.25 * plain.drift_["leader"]
+    expected = plain.kt_["chaser"].iloc[-1] + drift * np.arange(1, 16)
+    assert_allclose(index["kt"]["chaser"], expected)
+    for part in "kt", "upper":
+        assert_allclose(index[part]["leader"], plain.predict_index(FUTURE)[part]["leader"])
 
 
 def test_the_smoothed_jump_off_is_nearer_the_truth_than_the_observed(panel):
@@ -183,7 +247,7 @@ def test_without_torch_only_training_the_lstm_fails(panel, torch, monkeypatch):
     with pytest.raises(ImportError, match=r"mortality-sklearn\[lstm\]"):
         clone(trained).fit(panel)
     assert_array_equal(pickle.loads(pickle.dumps(trained)).predict(FUTURE), expected)
-    assert fit(panel).history_["mse"].item() < 0.01
+    assert fit(panel, teacher="curve").history_["mse"].item() < 0.01
 
 
 def test_the_seed_decides_the_fit_and_torchs_state_is_left_alone(panel, torch):
@@ -215,7 +279,8 @@ def test_a_parallel_search_scores_as_a_serial_one(panel, torch):
 
 
 @pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
-def test_the_default_network_reaches_the_published_error_on_bulgaria(shared, torch):
-    history = RotatingLCLSTM(benchmark="USA").fit(bulgaria_usa.panel(shared / "data")).history_
+def test_the_network_taught_the_curve_reaches_the_published_error_on_bulgaria(shared, torch):
+    model = RotatingLCLSTM(benchmark="USA", teacher="curve")
+    history = model.fit(bulgaria_usa.panel(shared / "data")).history_
     assert history["mse"].iloc[-1] <= bulgaria_usa.PUBLISHED["two layers"]
     assert_allclose(history["rmse"] ** 2, history["mse"])

@@ -1,6 +1,6 @@
 """A stacked LSTM with a dense layer and a sigmoid: trained with torch, then run in NumPy."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -49,7 +49,7 @@ class Network:
 def train_network(
     windows: FloatArray,
     targets: FloatArray,
-    after_epoch: Callable[[Network], None],
+    importance: FloatArray,
     *,
     n_layers: int,
     n_units: int,
@@ -57,11 +57,15 @@ def train_network(
     batch_size: int,
     learning_rate: float,
     seed: int,
-) -> Network:
-    """Minimise the mean squared error with Adam. All randomness comes from `seed`."""
+    start_even: bool = False,
+) -> Iterator[Network]:
+    """The network after each epoch of Adam on the weighted mean squared error.
+
+    All randomness comes from `seed`. With `start_even` the untrained network says 1/2 throughout.
+    """
     torch = _import_torch()
     rng = np.random.default_rng(seed)
-    with _one_thread(torch), torch.inference_mode(False), torch.enable_grad():
+    with _training(torch):
         # Modules on the meta device have no values yet, so they draw none from torch's generator.
         empty = {"device": "meta", "dtype": torch.float32}
         lstm = torch.nn.LSTM(windows.shape[-1], n_units, n_layers, batch_first=True, **empty)
@@ -70,19 +74,22 @@ def train_network(
         for parameter in parameters:
             start = rng.uniform(-1, 1, tuple(parameter.shape)) / np.sqrt(n_units)
             parameter.data.copy_(torch.from_numpy(start))
+        for parameter in dense.parameters() if start_even else ():
+            parameter.data.zero_()
         optimiser = torch.optim.Adam(parameters, lr=learning_rate, fused=True)
-        # Batches of even size: a last one of a window or two would jolt the weights every epoch.
-        n = -(-len(windows) // batch_size)
-        for _ in range(epochs):
-            order = rng.permutation(len(windows))
-            x, y = (torch.from_numpy(a[order].astype(np.float32)) for a in (windows, targets))
-            for inputs, wanted in zip(x.tensor_split(n), y.tensor_split(n), strict=True):
+    # Batches of even size: a last one of a window or two would jolt the weights every epoch.
+    n = -(-len(windows) // batch_size)
+    for _ in range(epochs):
+        order = rng.permutation(len(windows))
+        with _training(torch):  # anew each epoch, as the caller's code runs in between
+            shuffled = (a[order].astype(np.float32) for a in (windows, targets, importance))
+            batches = (torch.from_numpy(a).tensor_split(n) for a in shuffled)
+            for inputs, wanted, share in zip(*batches, strict=True):
                 optimiser.zero_grad()
                 outputs = torch.sigmoid(dense(lstm(inputs)[0][:, -1]))[:, 0]
-                torch.nn.functional.mse_loss(outputs, wanted).backward()
+                (share * (outputs - wanted) ** 2).mean().backward()
                 optimiser.step()
-            after_epoch(Network.from_torch(lstm, dense))
-    return Network.from_torch(lstm, dense)
+        yield Network.from_torch(lstm, dense)
 
 
 def _run_layer(series: Weights, w: Weights, u: Weights, bias: Weights) -> Weights:
@@ -104,12 +111,13 @@ def _run_layer(series: Weights, w: Weights, u: Weights, bias: Weights) -> Weight
 
 
 @contextmanager
-def _one_thread(torch: Any) -> Iterator[None]:
+def _training(torch: Any) -> Iterator[None]:
     """So small a network is fastest on one thread, and gives the same result in any worker."""
     before = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
-        yield
+        with torch.inference_mode(False), torch.enable_grad():
+            yield
     finally:
         torch.set_num_threads(before)
 

@@ -52,6 +52,7 @@ def rotate(
     recent_gaps: FloatArray,
     next_weight: Callable[[FloatArray], FloatArray],
     summaries: tuple[Summary, Summary],
+    fade: float | None = None,
 ) -> Rotation:
     """The closed loop: gaps give a weight, the weight gives rates, and the rates the next gap.
 
@@ -66,6 +67,10 @@ def rotate(
         From gaps (path, target, window, feature) to weights (path, target).
     summaries : two callables
         For the targets and for their benchmarks.
+    fade : float, optional
+        If given, each step's improvement is a mix of the two trends', and the target's own share
+        is multiplied by `fade` once more in each step. By default `bx` and the drift are mixed
+        apart, as published, and each new `bx` applies to all the steps so far.
     """
     n_paths, n_targets, horizon, _ = errors[0].shape
     window, n_features = recent_gaps.shape[1:]
@@ -73,12 +78,19 @@ def rotate(
     gaps[:, :, :window] = recent_gaps
     log_rates, weights = errors[0].copy(), np.empty((n_paths, n_targets, horizon))
     ahead = benchmark.project(horizon)
-    k = np.zeros((n_paths, n_targets))
+    k, turned = np.zeros((2, n_paths, n_targets))
+    change, leading_change = (trend.bx * trend.drift[:, None] for trend in (own, benchmark))
     for t in range(horizon):
-        w = weights[:, :, t] = next_weight(gaps[:, :, t : t + window])
-        k += (1 - w) * own.drift + w * benchmark.drift
-        bx = own.bx + w[..., None] * (benchmark.bx - own.bx)
-        log_rates[:, :, t] += own.start + bx * k[..., None]
+        w = next_weight(gaps[:, :, t : t + window])
+        if fade is None:
+            k += (1 - w) * own.drift + w * benchmark.drift
+            moved = (own.bx + w[..., None] * (benchmark.bx - own.bx)) * k[..., None]
+        else:
+            w = 1 - (1 - w) * fade**t
+            turned += w
+            moved = (t + 1) * change + turned[..., None] * (leading_change - change)
+        weights[:, :, t] = w
+        log_rates[:, :, t] += own.start + moved
         behind = summaries[0](log_rates[:, :, t].swapaxes(0, 1))
         leading = summaries[1]((ahead[:, t] + errors[1][:, :, t]).swapaxes(0, 1))
         gaps[:, :, window + t] = (leading - behind).swapaxes(0, 1)

@@ -3,8 +3,9 @@
 Gaps have shape (..., target, year, feature). The first feature is the gap in life expectancy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,9 +14,8 @@ from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 
 WeightModel = Callable[[FloatArray], FloatArray]
 """Maps windows of features (n, window, feature) to the next year's weights (n,)."""
-Report = Callable[[WeightModel], None]
-"""Is shown the weight model after each epoch."""
-Learner = Callable[[FloatArray, FloatArray, Report], WeightModel]
+Learner = Callable[[FloatArray, FloatArray, FloatArray], Iterator[WeightModel]]
+"""From windows, the weights wanted and the importance of each, to the model after each epoch."""
 
 # A tiny widest gap would blow the features up. The weight is constant beyond 0 and 1 anyway.
 _SHARE_RANGE = (-1.0, 2.0)
@@ -25,6 +25,16 @@ def rotation_weight(share: FloatArray, exponent: float) -> FloatArray:
     """The curve of Li, Lee and Gerland (2013), for the gap as a share of the widest."""
     progress = np.clip(1 - share, 0, 1)
     return ((1 + np.sin(np.pi / 2 * (2 * progress - 1))) / 2) ** exponent
+
+
+class Reader(Protocol):
+    """Turns the gaps of some targets into a weight model's inputs."""
+
+    def take(self, rows: IntArray) -> "Reader":
+        """The reader of some of the targets."""
+
+    def features(self, gaps: FloatArray) -> FloatArray:
+        """The inputs, with the shape of `gaps` up to the last axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,23 +73,23 @@ def _shares(gaps: FloatArray, widest: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, eq=False)
 class LinearWeight:
-    """A least-squares regression on the flattened window, clipped to lie from 0 to 1."""
+    """A regression on the flattened window, clipped to lie from 0 to 1."""
 
     slopes: FloatArray
     intercept: float
 
-    @classmethod
-    def learn(cls, windows: FloatArray, targets: FloatArray, report: Report) -> "LinearWeight":
-        """The solution of least norm, which matters only with very few windows."""
-        flat = windows.reshape(len(windows), -1)
-        centre = flat.mean(axis=0)
-        slopes = np.linalg.lstsq(flat - centre, targets - targets.mean(), rcond=1e-8)[0]
-        model = cls(slopes, float(targets.mean() - centre @ slopes))
-        report(model)
-        return model
-
     def __call__(self, windows: FloatArray) -> FloatArray:
         return np.clip(windows.reshape(len(windows), -1) @ self.slopes + self.intercept, 0, 1)
+
+
+def least_squares(
+    windows: FloatArray, wanted: FloatArray, importance: FloatArray
+) -> Iterator[LinearWeight]:
+    """The solution of least norm, which matters only with very few windows."""
+    flat, root = windows.reshape(len(windows), -1), np.sqrt(importance)
+    centre, mean = np.average(flat, 0, importance), np.average(wanted, 0, importance)
+    slopes = np.linalg.lstsq(root[:, None] * (flat - centre), root * (wanted - mean), 1e-8)[0]
+    yield LinearWeight(slopes.astype(np.float64), float(mean - centre @ slopes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +100,14 @@ class Steering:
     """
 
     scale: GapScale
+    reader: Reader
     exponent: float
     window: int
     rule: WeightModel | float | None = None
 
     def take(self, rows: IntArray) -> "Steering":
         """The steering of some of the targets."""
-        return replace(self, scale=self.scale.take(rows))
+        return replace(self, scale=self.scale.take(rows), reader=self.reader.take(rows))
 
     def curve(self, gaps: FloatArray) -> FloatArray:
         """The weights that the curve gives, shape (..., target, year)."""
@@ -107,21 +118,23 @@ class Steering:
             return self.curve(gaps)[..., -1]
         if not callable(self.rule):
             return np.full(gaps.shape[:-2], self.rule)
-        windows = self.scale.features(gaps).reshape(-1, *gaps.shape[-2:])
+        inputs = self.reader.features(gaps)
+        windows = inputs.reshape(-1, *inputs.shape[-2:])
         is_ahead = (gaps[..., -1, 0] <= 0) | (self.scale.widest[:, 0, 0] <= 0)
         return np.where(is_ahead, 1.0, self.rule(windows).reshape(is_ahead.shape))
 
 
-def learn_steering(
+def learn_from_curve(
     gaps: FloatArray, n_held: int, window: int, exponent: float, rule: Learner | float | None
 ) -> tuple[Steering, FloatArray]:
-    """Learn from all but the last `n_held` years of (target, year, feature).
+    """Learn the curve's next value from all but the last `n_held` years of (target, year, feature).
 
     Also returns the mean squared error of the weight, with a row for each epoch: a column for the
     years learned from and, if there are any, one for the years held out.
     """
     n_years = gaps.shape[1] - n_held
-    steering = Steering(GapScale.from_gaps(gaps[:, :n_years]), exponent, window)
+    scale = GapScale.from_gaps(gaps[:, :n_years])
+    steering = Steering(scale, scale, exponent, window)
     # Windows (year, target, window, feature), and the weight (year, target) that follows each.
     windows = sliding_window_view(gaps, window, axis=1)[:, :-1].transpose(1, 0, 3, 2)
     wanted, n_train = steering.curve(gaps)[:, window:].T, n_years - window
@@ -134,7 +147,8 @@ def learn_steering(
 
     if callable(rule):
         targets = wanted[:n_train].ravel()
-        model = rule(inputs[: len(targets)], targets, lambda model: record(model(inputs)))
+        for model in rule(inputs[: len(targets)], targets, np.ones(len(targets))):
+            record(model(inputs))
         steering = replace(steering, rule=model)
     else:
         steering = replace(steering, rule=rule)
