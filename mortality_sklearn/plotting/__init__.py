@@ -11,6 +11,7 @@ from mortality_sklearn.plotting.backtests import plot_backtest
 from mortality_sklearn.plotting.fans import plot_fan, plot_series_fan
 from mortality_sklearn.plotting.lexis import plot_improvement_map, plot_rate_map, plot_residual_map
 from mortality_sklearn.plotting.parameters import plot_parameters
+from mortality_sklearn.plotting.residuals import plot_residual_scatter
 from mortality_sklearn.plotting.schedules import plot_schedules
 from mortality_sklearn.plotting.searches import plot_search
 
@@ -23,6 +24,7 @@ __all__ = [
     "plot_populations",
     "plot_rate_map",
     "plot_residual_map",
+    "plot_residual_scatter",
     "plot_residuals",
     "plot_schedules",
     "plot_search",

@@ -8,12 +8,14 @@ from scipy.special import ndtri
 from mortality_sklearn import checks, panel
 from mortality_sklearn.base import final_forecaster
 from mortality_sklearn.models._mixed.base import MixedForecaster
+from mortality_sklearn.models._poisson.base import PoissonForecaster
 from mortality_sklearn.models.additive_mixed import AdditiveMixedMortality
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import ratio
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._years import MAX_HORIZON
 from mortality_sklearn.plotting import style
+from mortality_sklearn.plotting.residuals import plot_residual_scatter
 from mortality_sklearn.plotting.selection import population_name
 
 if TYPE_CHECKING:
@@ -147,8 +149,10 @@ def plot_residuals(estimator: Any, *, ax: Any = None) -> np.ndarray:
 
     The autocorrelation is within series, pooled over them. Under `weights="deaths"` residuals
     are multiplied by the root of their weight. `ax` is three Axes, or a single one. Returns the
-    Axes.
+    Axes. For a model of the Poisson family this is `plot_residual_scatter`.
     """
+    if isinstance(final_forecaster(estimator), PoissonForecaster):
+        return plot_residual_scatter(estimator, ax=ax)
     model = _model(estimator, MixedForecaster)
     residuals = model.weighted_residuals_.where(model.kept_).to_numpy()
     known = ~np.isnan(residuals)

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.numerics.poisson.statistics import deviance_residuals
 from mortality_sklearn.panel import Cube
-from mortality_sklearn.panel._alignment import align
 from mortality_sklearn.plotting import style
+from mortality_sklearn.plotting.residuals import LIMIT, residuals_of
 from mortality_sklearn.plotting.selection import one_population, population_name
 
 if TYPE_CHECKING:
@@ -89,7 +88,12 @@ def plot_improvement_map(
 
 
 def plot_residual_map(
-    observed: pd.DataFrame, predicted: pd.DataFrame, *, ax: "Axes | None" = None, **select: Any
+    observed: Any,
+    predicted: pd.DataFrame | None = None,
+    *,
+    limit: float | None = None,
+    ax: "Axes | None" = None,
+    **select: Any,
 ) -> "Axes":
     """Where a model is wrong: red where more died than it says, blue where fewer did.
 
@@ -98,10 +102,14 @@ def plot_residual_map(
 
     Parameters
     ----------
-    observed : DataFrame
-        Counts or rates. They are brought to the years and age groups of `predicted`.
-    predicted : DataFrame
+    observed : DataFrame or fitted model
+        Counts or rates. They are brought to the years and age groups of `predicted`. A model
+        stands for its training data and its fit; one of the Poisson family shows its own
+        `residuals(scaled=True)`.
+    predicted : DataFrame, optional
         Fitted or forecast rates, such as `model.predict(observed)`.
+    limit : float, optional
+        The colours run from `-limit` to `limit`. By default they hold 97% of the cells.
     ax : matplotlib.axes.Axes, optional
     **select
         `years`, `ages` and the labels of one population, as for `panel.select`.
@@ -117,14 +125,8 @@ def plot_residual_map(
     >>> counts = make_mortality(random_state=0)
     >>> ax = plot_residual_map(counts, LeeCarter().fit(counts).predict(counts))
     """
-    actual, model = align(Cube.from_panel(observed), one_population(predicted, select))
-    if actual.deaths is None or actual.exposure is None:
-        residuals, label = np.log(_positive(actual) / _positive(model)), "log(observed / model)"
-    else:
-        expected = _positive(model) * actual.exposure[0]
-        residuals = deviance_residuals(actual.deaths[0], np.where(expected > 0, expected, np.nan))
-        label = "Deviance residual"
-    return _centred_map(ax, model, residuals, label, style.DIVERGING)
+    LIMIT.check("limit", limit)
+    return _centred_map(ax, *residuals_of(observed, predicted, select), style.DIVERGING, limit)
 
 
 def _positive(cube: Cube) -> np.ndarray:
@@ -137,13 +139,18 @@ def _require_cells(values: np.ndarray) -> None:
 
 
 def _centred_map(
-    ax: "Axes | None", cube: Cube, values: np.ndarray, label: str, colours: str
+    ax: "Axes | None",
+    cube: Cube,
+    values: np.ndarray,
+    label: str,
+    colours: str,
+    limit: float | None = None,
 ) -> "Axes":
     """White at zero, with the few largest values off the scale so that the rest can be seen."""
     from matplotlib.colors import Normalize
 
     _require_cells(values)
-    limit = np.quantile(np.abs(values[np.isfinite(values)]), _SHARE_IN_RANGE) or 1.0
+    limit = limit or np.quantile(np.abs(values[np.isfinite(values)]), _SHARE_IN_RANGE) or 1.0
     ax = style.get_axes(ax)
     _heat_map(ax, cube, values, label, "both", colours, Normalize(-limit, limit))
     return ax

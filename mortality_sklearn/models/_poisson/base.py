@@ -109,11 +109,7 @@ class PoissonForecaster(IndexForecaster):
         self._require_fitted()
         checks.choice("deviance", "pearson").check("kind", kind)
         checks.BOOLEAN.check("scaled", scaled)
-        values = np.sqrt(self._weights) * self._link.residuals(kind, *self._deaths())
-        values[self._weights == 0] = np.nan
-        if scaled:
-            values /= np.sqrt(self._statistics["dispersion"])[:, None, None]
-        return self.data_.layout.panel(values, self.years_)
+        return self.data_.layout.panel(self._residuals(kind, scaled), self.years_)
 
     def summary(self) -> pd.DataFrame:
         """A row for each population: the size of its fit, how good it is, and how it ended."""
@@ -288,6 +284,11 @@ class PoissonForecaster(IndexForecaster):
             last = self.data_.rates[population, -1]
             risk *= np.where(last > 0, link.risk_at(last) / link.risk(predictor[0]), 1)
         return link.rates(risk)
+
+    def _residuals(self, kind: str, scaled: bool) -> FloatArray:
+        values = np.sqrt(self._weights) * self._link.residuals(kind, *self._deaths())
+        values[self._weights == 0] = np.nan
+        return values / np.sqrt(self._statistics["dispersion"])[:, None, None] if scaled else values
 
     def _fitted_risk(self) -> FloatArray:
         rows = np.arange(len(self.years_))

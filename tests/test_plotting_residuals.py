@@ -1,0 +1,47 @@
+"""Residuals against age, year and cohort."""
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+from mortality_sklearn import M7, LeeCarter, plotting
+from mortality_sklearn.datasets import make_mortality
+from mortality_sklearn.panel import rates, select
+
+COUNTS = make_mortality(20, range(60, 80), 2, random_state=0)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_a_cohort_that_the_model_misses_stands_out_in_the_last_chart(ax):
+    predicted = rates(select(COUNTS, population="p0"))
+    born = predicted.index.to_numpy()[:, None] - predicted.columns.to_numpy()
+    observed = predicted * np.exp(0.3 * (born == 1910))
+    by_age, _, by_cohort = plotting.plot_residual_scatter(observed, predicted, limit=2, ax=ax)
+    births, means = by_cohort.lines[-1].get_data()
+    assert_allclose(means, 0.3 * (births == 1910), atol=1e-12)
+    assert_allclose(by_age.lines[-1].get_ydata(), 0.3 / 20)
+    assert by_age.get_ylim() == (-2, 2)
+
+
+def test_a_poisson_model_shows_its_own_residuals_in_the_selected_cells(ax):
+    model = M7(link="logit").fit(COUNTS)
+    expected = model.residuals(scaled=True)["p1"].loc[1975:, 62:70].stack().dropna()
+    cells = {"population": "p1", "years": (1975, 1989), "ages": (62, 70)}
+    dots = plotting.plot_residual_scatter(model, ax=ax, **cells)[1].collections[0].get_offsets()
+    assert_allclose(dots, np.column_stack([expected.index.get_level_values("year"), expected]))
+
+
+def test_any_other_model_stands_for_its_data_and_its_fit():
+    model, cells = LeeCarter().fit(COUNTS), {"population": "p1", "ages": (62, 70)}
+    maps = [
+        plotting.plot_residual_map(*given, ax=Figure().subplots(), **cells).collections[0]
+        for given in ([model], [COUNTS, model.predict(COUNTS)])
+    ]
+    assert_allclose(maps[0].get_array(), maps[1].get_array())
+    with pytest.raises(TypeError, match="a fitted model alone"):
+        plotting.plot_residual_scatter(COUNTS)
