@@ -8,7 +8,7 @@ from environment import ROOT
 import mortality_sklearn
 
 PUBLIC = ["panel", "base", "checks", "io", "datasets", "preprocessing", "actuarial", "metrics"]
-PUBLIC += ["model_selection", "plotting", "experience", "report", "exceptions"]
+PUBLIC += ["model_selection", "plotting", "experience", "valuation", "report", "exceptions"]
 # Public estimators inherit methods from these.
 PUBLIC += ["preprocessing.base", "models._mixed.base", "models._poisson.base"]
 PUBLIC += ["models._poisson.cohort_base"]

@@ -41,7 +41,7 @@ def lifelines(
     if basis == "cohort":
         require_even_years(data.years)
     starts = _valuation_years(data, years, age, int(elapsed[-1]))
-    rows = _rows(data, starts[:, None] + elapsed)
+    rows = rows_of(data, starts[:, None] + elapsed)
     single, columns = schedules.apply(single_ages), age - data.ages[0] + ahead
     rates = single[:, rows, columns]
     if fraction and basis == "cohort":
@@ -52,7 +52,7 @@ def lifelines(
     return replace(schedules, data=Cube(layout, starts, rates))
 
 
-def _rows(data: Cube, wanted: IntArray) -> IntArray:
+def rows_of(data: Cube, wanted: IntArray) -> IntArray:
     """The row of each year. Evenly spaced rows are periods, and stand for all their years."""
     have, order = data.years, np.argsort(data.years)
     rows = order[np.searchsorted(have[order], wanted, side="right") - 1]

@@ -2,18 +2,17 @@
 
 import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import FitFailedWarning
-from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
 from mortality_sklearn import checks
 from mortality_sklearn.base._nesting import require_unseen
+from mortality_sklearn.base._running import run_all
 from mortality_sklearn.base._splits import forward_windows
 from mortality_sklearn.exceptions import Advice, DataWarning, InputError, Remedy
 from mortality_sklearn.metrics.scorers import RULES
@@ -101,7 +100,7 @@ def backtest(
         for model in named.values()
         for train, test in splits
     ]
-    done = iter(_run(trials, n_jobs, progress))
+    done = iter(run_all([trial.run for trial in trials], "Backtest", n_jobs, progress))
     reports = {name: [next(done) for _ in splits] for name in named}
     windows = [
         Window(int(data.years[train][-1]), data.years[test], np.r_[test] - train.stop + 1)
@@ -142,20 +141,6 @@ def _check_life_table(data: Cube, age: int | None, sex: str | None) -> None:
             Remedy("open_age", owner="AgeGrouper"),
             " instead.",
         )
-
-
-def _run(trials: list[Trial], n_jobs: int | None, progress: bool | None) -> list[Report]:
-    try:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # a backend that cannot hand results over one by one
-        parallel = Parallel(n_jobs=n_jobs)
-    hidden = None if progress is None else not progress
-    # Trials in threads swap the warning filters under each other; this puts the caller's back.
-    with warnings.catch_warnings():
-        # The data rides in the task, not in its arguments. Dask keeps large arguments on one
-        # worker only, and could not repeat a task after losing that worker.
-        reports: Iterable[Report] = parallel(delayed(trial.run)() for trial in trials)
-        return list(tqdm(reports, "Backtest", len(trials), leave=False, unit="fit", disable=hidden))
 
 
 def _pass_on_warnings(reports: Mapping[Hashable, list[Report]]) -> None:

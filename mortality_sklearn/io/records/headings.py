@@ -56,7 +56,8 @@ _SYNONYMS = {
     + _both(f"{_SPOUSE}, reversion", "share, fraction, proportion, percent, percentage, pct"),
     "spouse_birth": _both(_SPOUSE, "birth, born, dob"),
     "spouse_sex": _both(_SPOUSE, "sex, gender"),
-    "start_age": "retirement age, normal retirement age, pension age, pension start age, nra, npa",
+    "start_age": "retirement age, normal retirement age, pension age, pension start age, nra, npa, "
+    "deferred age, deferred to, deferred until, deferral age, commencement age, starting age",
 }
 _FILLERS = {"date", "dt", "of", "de", "d", "s", "the", "fecha"}
 

@@ -1,0 +1,1 @@
+"""The value of many pensions: member by member on one table, and pooled on many paths."""

@@ -1,0 +1,209 @@
+"""How much one more year of data could move a valuation (Richards, Currie and Ritchie, 2014)."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from mortality_sklearn import checks
+from mortality_sklearn.base import BaseForecaster, final_forecaster
+from mortality_sklearn.base._nesting import steps_of
+from mortality_sklearn.base._running import run_all
+from mortality_sklearn.exceptions import InputError
+from mortality_sklearn.forecasting import forecast
+from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.panel import Cube
+from mortality_sklearn.preprocessing.base import PanelTransformer
+from mortality_sklearn.valuation._members import Members
+from mortality_sklearn.valuation._portfolio import Valuation, upper_quantile, value_portfolio
+
+_TERMS = ("frequency", "timing", "assume_open")
+
+
+@dataclass(frozen=True, eq=False)
+class OneYearRisk:
+    """The result of `one_year_var`.
+
+    Attributes
+    ----------
+    valuation : Valuation
+        Today's, on the model as it is fitted now.
+    values : Series
+        The best estimate after each simulated year.
+    """
+
+    valuation: Valuation
+    values: pd.Series
+
+    def __repr__(self) -> str:
+        return f"<OneYearRisk of {self.best_estimate:,.0f}, from {len(self.values):,} refits>"
+
+    @property
+    def best_estimate(self) -> float:
+        """Today's."""
+        return self.valuation.best_estimate
+
+    @property
+    def standard_formula(self) -> float:
+        """The rise in value when all death probabilities fall by 20%, to compare with."""
+        return self.valuation.standard_formula
+
+    def value_at_risk(self, level: float = 0.995) -> float:
+        """The quantile of `values` at `level`, less today's best estimate."""
+        return upper_quantile(self.values.to_numpy(), level) - self.best_estimate
+
+    def summary(self, level: float = 0.995) -> pd.DataFrame:
+        """The one-year and the run-off value at risk and the standard formula, side by side."""
+        amounts = {
+            "one-year value at risk": self.value_at_risk(level),
+            "run-off value at risk": self.valuation.value_at_risk(level),
+            "standard formula": self.standard_formula,
+        }
+        table = pd.Series(amounts).to_frame("amount")
+        return table.assign(share=table["amount"] / self.best_estimate)
+
+
+def one_year_var(
+    estimator: Any,
+    panel: pd.DataFrame,
+    members: Any,
+    date: Any,
+    interest: Any = 0.0,
+    escalation: float = 0.0,
+    *,
+    n_paths: int = 1000,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> OneYearRisk:
+    """Simulate next year's deaths, add them to the data, refit and revalue, `n_paths` times.
+
+    Next year has the last year's exposure. A pipeline's steps that smooth or fill are applied to
+    it, and a search keeps the settings that it chose. Every valuation is at the same `date`.
+
+    Parameters
+    ----------
+    estimator : model, pipeline or search
+        A copy of it is fitted to `panel`.
+    panel : DataFrame
+        Counts or rates, by single years.
+    members, date, interest, escalation, **options
+        As for `value_portfolio`. The forecast runs as far as the youngest life needs.
+    n_paths : int, default=1000
+        Simulated years, each of which costs a fit.
+    random_state : int, generator or None, default=0
+    n_jobs : int, optional
+        Workers. The result does not depend on it.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal.
+
+    Examples
+    --------
+    >>> from mortality_sklearn import LeeCarter
+    >>> from mortality_sklearn.datasets import load_us_ssa
+    >>> members = pd.DataFrame({"birth": ["1938-01-01"], "sex": ["M"], "amount": [1]})
+    >>> panel = load_us_ssa().loc[1970:]
+    >>> risk = one_year_var(LeeCarter(), panel, members, "2008-01-01", 0.03, n_paths=20)
+    >>> bool(0 < risk.value_at_risk(0.9) < risk.standard_formula)
+    True
+    """
+    checks.integer(2).check("n_paths", n_paths)
+    checks.N_JOBS.check("n_jobs", n_jobs)
+    seed = checks.as_seed(random_state)
+    terms = {name: options.pop(name) for name in _TERMS if name in options}
+    people = Members.read(members, date, **options)
+    fitted = _seeded(clone(estimator), seed).fit(panel)
+    model = final_forecaster(fitted)
+    if model.data_.span > 1:
+        raise ValueError(
+            f"A one-year view needs yearly data, but each row stands for {model.data_.span} years."
+        )
+    horizon = people.years_needed(model.data_)
+    outlook = forecast(fitted, horizon, n_paths=max(n_paths, 1000), random_state=seed)
+    today = value_portfolio(people, outlook, date, interest, escalation, **terms)
+
+    drawn = model.map_paths(
+        lambda paths, _: paths, outlook.years[0], n_paths, seed, kind="observed"
+    )
+    refit = _Refit(model, list(_cell_steps(fitted)), today, horizon - 1)
+    tasks = [partial(refit.run, rates) for rates in np.concatenate(drawn, axis=1)]
+    values, converged = zip(*run_all(tasks, "One-year risk", n_jobs, progress), strict=True)
+    if not all(converged):
+        warnings.warn(
+            f"{converged.count(False):,} of {n_paths:,} refits did not converge, which can inflate "
+            "the value at risk. Allow the model more iterations.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return OneYearRisk(today, pd.Series(values, name="value").rename_axis("path"))
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    model: BaseForecaster
+    steps: list[PanelTransformer]
+    today: Valuation
+    horizon: int
+
+    def run(self, rates: FloatArray) -> tuple[float, bool]:
+        """The value after a year with these `rates`, and whether the fit converged."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            try:
+                model = clone(self.model).fit(self._with_next_year(rates))
+                value = self.today.revalue(forecast(model, self.horizon)).best_estimate
+            except (ValueError, FloatingPointError) as error:
+                raise InputError("A refit after a simulated year failed: ", error) from error
+        return value, not any(issubclass(w.category, ConvergenceWarning) for w in caught)
+
+    def _with_next_year(self, rates: FloatArray) -> Cube:
+        data = self.model.data_
+        seen = Cube(data.layout, data.years[-1:] + 1, rates)
+        if data.deaths is not None:
+            exposure = np.nan_to_num(data.future_exposure)
+            seen = Cube.from_counts(seen.layout, seen.years, rates * exposure, exposure)
+        if data.source is None and not self.steps:
+            return _joined(data, seen)
+        prepared = seen
+        for step in self.steps:
+            prepared = step._transform(prepared)
+        # What the data never shows, such as the ages that a curve adds, is no evidence next year.
+        known = ~np.isnan(data.evidence).all(axis=1, keepdims=True)
+        observed = _joined(
+            data.with_rates(data.evidence), seen.with_rates(np.where(known, seen.rates, np.nan))
+        )
+        return observed.altered(str(data.source or ""), _joined(data, prepared))
+
+
+def _joined(past: Cube, year: Cube) -> Cube:
+    both: dict[str, Any] = {
+        name: np.concatenate([getattr(past, name), getattr(year, name)], axis=1)
+        for name in ("rates", "deaths", "exposure")
+        if getattr(past, name) is not None
+    }
+    return replace(past, years=np.append(past.years, year.years), source=None, **both)
+
+
+def _cell_steps(estimator: Any) -> Iterator[PanelTransformer]:
+    """The steps that fill or smooth cells, of those that took the model's own age groups."""
+    ages = final_forecaster(estimator).ages_
+    for step in steps_of(estimator):
+        is_own = isinstance(step, PanelTransformer) and step._alters_cells
+        if is_own and np.array_equal(step.ages_, ages):
+            yield step
+
+
+def _seeded(estimator: Any, seed: int) -> Any:
+    """Without a seed of its own, each refit would add noise to the risk."""
+    free = [
+        name
+        for name, value in estimator.get_params().items()
+        if name.rpartition("__")[2] == "random_state" and value is None
+    ]
+    return estimator.set_params(**dict.fromkeys(free, seed))
