@@ -251,7 +251,7 @@ class BaseForecaster(PanelEstimator, ABC):
         if _is_bare_array(X):
             X = self.years_[-1] + self.data_.step * np.arange(1, len(self._read_array(X).years) + 1)
         years = requested_years(X, self.years_)
-        steps = steps_ahead(years, self.years_)
+        steps = steps_ahead(years, self.years_, self.data_.step)
         n_series, horizon = self.data_.rates[:, 0].size, int(steps.max())
         checks.require_memory(
             4 * n_results * horizon * n_series,

@@ -101,9 +101,8 @@ def requested_years(X: Any, training: IntArray) -> IntArray:
     return years
 
 
-def steps_ahead(years: IntArray, training: IntArray) -> IntArray:
+def steps_ahead(years: IntArray, training: IntArray, step: int) -> IntArray:
     """Steps from the last training year: 1 is the first forecast, 0 or less a training year."""
-    step = training[1] - training[0]
     steps, between = np.divmod(years - training[-1], step)
     if between.any():
         raise ValueError(
