@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
+from mortality_sklearn.actuarial.schedules import by_sex
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
+from mortality_sklearn.numerics.life_tables import improvement
 from mortality_sklearn.panel import Cube, Layout
 from mortality_sklearn.panel._columns import read_columns, read_years
 
@@ -36,6 +38,22 @@ def long_term_curve(rate: Any) -> Callable[[IntArray], FloatArray]:
     points = rate.items() if isinstance(rate, Mapping | pd.Series) else [(0, rate)]
     ages, rates = np.array(sorted(points), dtype=np.float64).T
     return lambda at: np.interp(at, ages, rates)
+
+
+def as_probabilities(rates: FloatArray, layout: Layout) -> FloatArray:
+    """The yearly probabilities (population, year, age) that a scale acts on."""
+    return by_sex(
+        lambda part, sex: improvement.yearly_probabilities(part, layout.ages, sex),
+        rates,
+        layout.sex_names(),
+    )
+
+
+def as_rates(qx: FloatArray, layout: Layout) -> FloatArray:
+    """Undo `as_probabilities`."""
+    return by_sex(
+        lambda part, sex: improvement.central_rates(part, layout.ages, sex), qx, layout.sex_names()
+    )
 
 
 def typical_size(values: FloatArray) -> float:

@@ -15,8 +15,13 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial._matching import serving_populations
-from mortality_sklearn.actuarial._scale import LONG_TERM_RATE, Scale, long_term_curve
-from mortality_sklearn.actuarial.schedules import by_sex
+from mortality_sklearn.actuarial._scale import (
+    LONG_TERM_RATE,
+    Scale,
+    as_probabilities,
+    as_rates,
+    long_term_curve,
+)
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.life_tables import improvement
@@ -69,7 +74,7 @@ def apply_scale(base: pd.DataFrame, scale: Any, years: Any) -> pd.DataFrame:
     read = Scale.read(pd.Series(scale, layout.ages) if isinstance(scale, Real) else scale)
     read.report_size()
 
-    qx = _probabilities(table)
+    qx = as_probabilities(table.rates, layout)
     certain = layout.closed & np.logical_and.accumulate(qx[..., ::-1] > 1 - 1e-12, -1)[..., ::-1]
     falls = np.where(certain | np.isnan(qx), 0.0, _for_table(read, layout, span[1:]))
     if np.isnan(falls).any():
@@ -79,9 +84,7 @@ def apply_scale(base: pd.DataFrame, scale: Any, years: Any) -> pd.DataFrame:
         )
     logs = np.pad(np.log1p(-falls), [(0, 0), (1, 0), (0, 0)]).cumsum(axis=1)
     qx = improvement.improved(qx, logs[:, wanted - span[0]] - logs[:, [base_year - span[0]]])
-    rates = by_sex(
-        lambda part, sex: improvement.central_rates(part, layout.ages, sex), qx, layout.sex_names()
-    )
+    rates = as_rates(qx, layout)
     projected = min(wanted[wanted != base_year].tolist(), default=None)
     return Cube(replace(layout, period=1), wanted, rates, unobserved_from=projected).to_panel()
 
@@ -105,7 +108,7 @@ def improvement_scale(panel: Any) -> pd.DataFrame:
     if len(data.years) < 2:
         raise ValueError(f"A scale needs at least two years, but the panel has only {data.years}.")
     require_even_years(data.years)
-    qx = np.where(data.rates > 0, _probabilities(data), np.nan)
+    qx = np.where(data.rates > 0, as_probabilities(data.rates, data.layout), np.nan)
     falls = 1 - ratio(qx[:, 1:], qx[:, :-1]) ** (1 / data.step)
     if np.isnan(falls).any():
         warnings.warn(
@@ -185,14 +188,6 @@ def _central(forecast: Any) -> pd.DataFrame:
     if not isinstance(central := getattr(forecast, "central", None), pd.DataFrame):
         raise ValueError(f"Expected a panel or a Forecast, but got {type(forecast).__name__}.")
     return central
-
-
-def _probabilities(data: Cube) -> FloatArray:
-    return by_sex(
-        lambda rates, sex: improvement.yearly_probabilities(rates, data.ages, sex),
-        data.rates,
-        data.layout.sex_names(),
-    )
 
 
 def _listed_years(years: Any, start: int) -> IntArray:

@@ -4,12 +4,19 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mortality_sklearn import LeeCarter, forecast
-from mortality_sklearn.actuarial import apply_scale, extend_scale, improvement_scale, life_table
+from mortality_sklearn.actuarial import (
+    annuity,
+    apply_scale,
+    extend_scale,
+    improvement_scale,
+    life_table,
+)
 from mortality_sklearn.datasets import load_us_ssa, make_mortality
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.io import read_panel, read_scale
 from mortality_sklearn.panel import Cube, combine, rates, select
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:.* converted to central rates")
 
 
 def table(probabilities, year=2000):
@@ -124,3 +131,42 @@ def test_an_extended_scale_follows_ages_and_cohorts_to_the_long_term_rate():
         extend_scale(known, 2030, long_term_rate=1.5)
     with pytest.raises(ValueError, match="already reaches 2016"):
         extend_scale(known, 2010, long_term_rate=0.01)
+
+
+@pytest.fixture
+def soa(shared):
+    return lambda number: shared / "formats" / "soa" / f"t{number}.xml"
+
+
+def test_rp_2000_with_scale_aa_gives_the_irs_table(soa):
+    projected = apply_scale(read_panel(soa(1595), year=2000), read_scale(soa(924)), 2023)
+    ours, theirs = (
+        probabilities(panel).loc[2023, 50:119]
+        for panel in (projected, read_panel(soa(3154), year=2023))
+    )
+    assert_allclose(ours, theirs, atol=1e-6, rtol=0)
+    assert ours[65] == pytest.approx(0.009703, abs=5e-7)
+
+
+def test_mp_2014_over_eight_years_gives_its_published_factors(soa):
+    with pytest.warns(DataWarning, match="factors over several years"):
+        factors = read_scale(soa(3139))
+    scale = read_scale(soa(3135))
+    base = table(dict.fromkeys(scale.columns, 0.01), 2006)
+    ours = probabilities(apply_scale(base, scale, 2014)).loc[2014] / 0.01
+    shared = factors.index.intersection(ours.index)
+    assert_allclose(ours[shared], factors[shared], atol=1e-9)
+    assert ours[65] == pytest.approx(0.8725711679, abs=1e-10)
+
+
+def test_mp_2020_follows_from_its_years_up_to_2016(soa):
+    published = read_scale(soa(3609), soa(3610))
+    long_term = {62: 0.0135, 80: 0.011, 95: 0.004, 115: 0}
+    errors = extend_scale(published.loc[:2016], 2036, long_term_rate=long_term) - published
+    for sex in "female", "male":
+        assert errors[sex].loc[:, 20:95].abs().max(axis=None, skipna=False) <= 0.0001
+
+
+def test_pri_2012_gives_its_annuity(soa):
+    value = annuity(read_panel(soa(3534), year=2012), age=65, interest=0.04)
+    assert_allclose(value, 13.351873, atol=5e-7, rtol=0)

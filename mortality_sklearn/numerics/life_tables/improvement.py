@@ -53,7 +53,12 @@ def converge(
     return (by_age + _towards(cohort_start, target, ahead / cohort_years)) / 2
 
 
-def _towards(start: FloatArray, end: FloatArray, progress: FloatArray) -> FloatArray:
-    done = np.minimum(progress, 1)
-    share = 3 * done**2 - 2 * done**3
+def progress(elapsed: FloatArray) -> FloatArray:
+    """How far a move has come after the share `elapsed` of its time: slow at both ends."""
+    done = np.minimum(elapsed, 1)
+    return 3 * done**2 - 2 * done**3
+
+
+def _towards(start: FloatArray, end: FloatArray, elapsed: FloatArray) -> FloatArray:
+    share = progress(elapsed)
     return (1 - share) * start + share * end
