@@ -23,6 +23,7 @@ _HOMES = {
     "BoostedLeeCarterCV": "models.boosted_lee_carter_cv",
     "CairnsBlakeDowd": "models.cairns_blake_dowd",
     "CalibratedForecaster": "models.calibrated",
+    "ConvergingImprovement": "models.converging_improvement",
     "CredibilityMortality": "models.credibility",
     "EnsembleForecaster": "models.ensemble",
     "Forecast": "forecasting",
@@ -39,8 +40,10 @@ _HOMES = {
     "PoissonLeeCarter": "models.poisson_lee_carter",
     "ProductRatio": "models.product_ratio",
     "RandomWalkDrift": "models.random_walk_drift",
+    "RelationalMortality": "models.relational",
     "RenshawHaberman": "models.renshaw_haberman",
     "RotatingLCLSTM": "models.rotating_lc_lstm",
+    "WhittakerHenderson": "models.whittaker_henderson",
     "forecast": "forecasting",
     "load_forecast": "forecasting",
 }
@@ -62,6 +65,9 @@ if TYPE_CHECKING:
     )
     from mortality_sklearn.models.cairns_blake_dowd import CairnsBlakeDowd as CairnsBlakeDowd
     from mortality_sklearn.models.calibrated import CalibratedForecaster as CalibratedForecaster
+    from mortality_sklearn.models.converging_improvement import (
+        ConvergingImprovement as ConvergingImprovement,
+    )
     from mortality_sklearn.models.credibility import CredibilityMortality as CredibilityMortality
     from mortality_sklearn.models.ensemble import EnsembleForecaster as EnsembleForecaster
     from mortality_sklearn.models.generalized_apc import (
@@ -79,8 +85,12 @@ if TYPE_CHECKING:
     from mortality_sklearn.models.poisson_lee_carter import PoissonLeeCarter as PoissonLeeCarter
     from mortality_sklearn.models.product_ratio import ProductRatio as ProductRatio
     from mortality_sklearn.models.random_walk_drift import RandomWalkDrift as RandomWalkDrift
+    from mortality_sklearn.models.relational import RelationalMortality as RelationalMortality
     from mortality_sklearn.models.renshaw_haberman import RenshawHaberman as RenshawHaberman
     from mortality_sklearn.models.rotating_lc_lstm import RotatingLCLSTM as RotatingLCLSTM
+    from mortality_sklearn.models.whittaker_henderson import (
+        WhittakerHenderson as WhittakerHenderson,
+    )
 
 
 def __getattr__(name: str) -> Any:

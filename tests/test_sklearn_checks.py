@@ -42,7 +42,9 @@ TRANSFORMING_AN_ARRAY = [
 def expected_failures(estimator):
     """What is lost here is tested on panels, in test_common.py and the estimators' own tests."""
     if estimator._needs_counts:
-        return dict.fromkeys(FITTING_AN_ARRAY, "It needs counts, and a bare array holds rates.")
+        one_row = ["check_fit2d_1sample"] * (estimator._min_years == 1)
+        reason = "It needs counts, and a bare array holds rates."
+        return dict.fromkeys(FITTING_AN_ARRAY + one_row, reason)
     if isinstance(estimator, OldAgeExtender):
         reason = "It needs old ages, and the check's array holds ages 0 to 9 at most."
         return dict.fromkeys(FITTING_AN_ARRAY + TRANSFORMING_AN_ARRAY, reason)

@@ -1,0 +1,1 @@
+"""What the models that graduate a surface of rates share."""

@@ -1,0 +1,168 @@
+"""A small population, told relative to a large one."""
+
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mortality_sklearn import checks
+from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.models._graduated.base import centres
+from mortality_sklearn.models._graduated.lives import DISPERSION, as_lives
+from mortality_sklearn.models._relational.reference import TABLE, Reference, is_reference
+from mortality_sklearn.models._wrapping.members import ESTIMATOR
+from mortality_sklearn.models.auto import AutoMortality
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
+from mortality_sklearn.numerics.credibility.relation import fit_relation
+from mortality_sklearn.numerics.observations.noise import latest_exposure, poisson_rates
+from mortality_sklearn.panel import Cube
+
+_TAIL = 0.005  # chosen by hand: the share of expected deaths at each end where the slope stops
+_IMPLAUSIBLE = 4.0  # prior standard deviations
+
+
+class RelationalMortality(BaseForecaster):
+    """A scheme or other small population, as a level and a slope against a large one.
+
+    The log of its rates over the reference's is a straight line in age. Level and slope are
+    shrunk towards 0 by credibility: the fewer the deaths, the closer the result stays to the
+    reference. The line turns flat beyond the ages at which 99% of the deaths are expected.
+    Forecasts follow the reference's trend, and paths hold the uncertainty of both trend and line.
+
+    Parameters
+    ----------
+    reference : DataFrame or path, optional
+        A panel of a large population, which `forecaster` projects. Its years after the training
+        years are never read. Or a ready table: one year that stands for all, or the result of
+        `actuarial.apply_scale`. It may have fewer population levels, and finer ages. By default,
+        the training populations of each sex added up.
+    forecaster : model, pipeline, search or "table", default=AutoMortality()
+        `"table"` takes any reference as a ready table, future years included. A table has no
+        paths of its own, and gets those of a random walk of 1.5% a year.
+    level_spread : float, default=0.2
+        How far such populations' levels usually lie from the reference's, as a standard deviation
+        of the log ratio. Larger values trust the data sooner.
+    slope_spread : float, default=0.08
+        The same for the change of that ratio over ten years of age. 0 fits a level alone.
+    level_volatility : float, default=0.005
+        The yearly standard deviation by which the level wanders in paths.
+    dispersion : "auto" or float, default="auto"
+        As in `WhittakerHenderson`.
+
+    Attributes
+    ----------
+    level_ : float or Series
+        Each population's rates over the reference's at `centre_age_`: 0.85 is 15% lower.
+    slope_ : float or Series
+        The change in the log of that ratio for ten years of age.
+    centre_age_ : float or Series
+        The mean age of the expected deaths.
+    credibility_ : float or Series
+        From 0 to 1: how far the level comes from the population's own deaths.
+    dispersion_ : float or Series
+    ratios_ : Series or DataFrame
+        The ratio at each age, with a column for each population.
+    forecaster_ : model or None
+        Fitted to the reference; `None` for a ready table.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import load_us_ssa, make_members
+    >>> from mortality_sklearn.experience import experience_panel
+    >>> scheme = experience_panel(make_members(random_state=1), "1998-01-01", "2008-01-01")
+    >>> model = RelationalMortality(load_us_ssa(), forecaster="table").fit(scheme)
+    >>> model.level_.round(1).to_dict()  # the members die at 80% of the nation's rates
+    {'female': 0.8, 'male': 0.8}
+    """
+
+    _rules: ClassVar = {
+        "reference": checks.Rule("a panel or the name of its file", is_reference) | checks.NONE,
+        "forecaster": ESTIMATOR | checks.choice(TABLE) | checks.NONE,
+        "level_spread": checks.number(0, 100, above=True),
+        "slope_spread": checks.number(0, 100),
+        "level_volatility": checks.number(0, 1),
+        "dispersion": DISPERSION,
+    }
+    _min_years = 1
+    _needs_counts = _forgets_early_years = True
+    _gap_rule = "the likelihood reads zeros as they are, and missing cells follow the reference"
+
+    def __init__(
+        self,
+        reference: Any = None,
+        *,
+        forecaster: Any = None,
+        level_spread: float = 0.2,
+        slope_spread: float = 0.08,
+        level_volatility: float = 0.005,
+        dispersion: float | str = "auto",
+    ) -> None:
+        self.reference = reference
+        self.forecaster = forecaster
+        self.level_spread = level_spread
+        self.slope_spread = slope_spread
+        self.level_volatility = level_volatility
+        self.dispersion = dispersion
+
+    def _fit(self, data: Cube) -> None:
+        deaths, exposure, dispersion = as_lives(data, self.dispersion)
+        self._reference = Reference.of(data, self.reference, self.forecaster, AutoMortality())
+        expected = (exposure * self._reference.rates(data.years)).sum(axis=1)
+        ages, shares = centres(data.layout), expected / expected.sum(axis=1, keepdims=True)
+        ends = [ages[(shares.cumsum(axis=1) >= q).argmax(axis=1), None] for q in (_TAIL, 1 - _TAIL)]
+        held = np.clip(ages, *ends)
+        centre = np.vecdot(shares, held)
+        self._terms = np.stack([np.ones_like(held), (held - centre[:, None]) / 10], axis=2)
+        spread = np.array([self.level_spread, self.slope_spread], dtype=np.float64)
+        effects, self._root = fit_relation(deaths.sum(axis=1), expected, self._terms, spread)
+        self._ratios = exp_rates(np.vecdot(self._terms, effects[:, None]))
+        self._exposure = latest_exposure(exposure)
+        self._report_distance(deaths.sum(axis=(1, 2)), expected.sum(axis=1), effects[:, 0])
+
+        label = data.layout.by_population
+        self.level_, self.slope_ = label(np.exp(effects[:, 0])), label(effects[:, 1])
+        self.credibility_ = label(1 - (self._root[:, 0] ** 2).sum(axis=1) / spread[0] ** 2)
+        self.centre_age_, self.dispersion_ = label(centre), label(dispersion)
+        self.ratios_ = data.layout.by_age(self._ratios)
+        self.forecaster_ = self._reference.model
+
+    def _report_distance(self, actual: FloatArray, expected: FloatArray, level: FloatArray) -> None:
+        if (far := np.abs(level) > _IMPLAUSIBLE * self.level_spread).any():
+            at = int(far.argmax())
+            warnings.warn(
+                f"For {self.data_.layout.describe(at)}, deaths are {actual[at] / expected[at]:.0%} "
+                "of those that the reference expects. Check that both are in the same unit and "
+                "that all deaths are recorded, or choose a closer reference.",
+                DataWarning,
+                stacklevel=4,
+            )
+
+    def _future(self, horizon: int) -> IntArray:
+        return self.years_[-1] + self.data_.step * np.arange(1, horizon + 1)
+
+    def _fitted(self) -> FloatArray:
+        return self._reference.rates(self.years_) * self._ratios[:, None]
+
+    def _project(self, horizon: int) -> FloatArray:
+        if self.forecaster_ is None and len(self._reference.known.years) == 1:
+            warnings.warn(
+                "The reference is one table, which has no trend, so later years get the same "
+                "rates. To allow for improvement, project it first with apply_scale.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return self._reference.rates(self._future(horizon)) * self._ratios[:, None]
+
+    def _simulate(self, draw: Draw) -> FloatArray:
+        rows, data = draw.populations, self.data_
+        paths = self._reference.paths(self._future(draw.horizon), draw)
+        by_age = self._terms[rows] @ self._root[rows]
+        line = np.vecdot(by_age, draw.own.standard_normal((*paths.shape[:2], 1, 2)))
+        # The level was measured over all the training years, and has wandered since.
+        years = np.full(draw.horizon, float(data.step))
+        years[0] += data.step * len(data.years) / 3
+        steps = draw.own.standard_normal(paths.shape[:3]) * np.sqrt(years)
+        paths *= (self._ratios[rows] * exp_rates(line))[:, :, None]
+        paths *= exp_rates(self.level_volatility * steps.cumsum(axis=2))[..., None]
+        return poisson_rates(paths, self._exposure[rows], draw.own) if draw.noise else paths

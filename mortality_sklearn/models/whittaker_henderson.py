@@ -1,0 +1,162 @@
+"""Whittaker-Henderson graduation."""
+
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+from sklearn.utils.parallel import Parallel, delayed
+
+from mortality_sklearn import checks
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.models._graduated import base
+from mortality_sklearn.models._graduated.lives import DISPERSION, as_lives
+from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
+from mortality_sklearn.numerics.smoothing.graduation import Graduator, differences
+from mortality_sklearn.panel import Cube
+
+_TREND_YEARS = 20  # chosen by hand: the slope at a surface's very edge is mostly chance
+
+
+class WhittakerHenderson(base.GraduatedForecaster):
+    """Graduation: smooth rates that stay as close to the deaths as their number warrants.
+
+    Each population's log rates maximise the Poisson likelihood, less a penalty on their squared
+    differences over age and over years. Infants and a last group that is known to be open are
+    not tied to the other ages. Cells without exposure are bridged.
+
+    `predict` gives the graduated rates of the training years. For later years it continues each
+    age at its graduated improvement of the last 20 years, which is a plain yardstick:
+    `ConvergingImprovement` and `AutoMortality` are made for forecasting.
+
+    Parameters
+    ----------
+    smoothing : "auto", float or pair, default="auto"
+        The weight of the penalty against the deviance; a pair is (over age, over years).
+        `"auto"` takes the weight with the highest marginal likelihood.
+    order : int or pair, default=2
+        Of the differences. Heavy smoothing leaves a straight line with 2, a parabola with 3.
+    pool_years : bool, default=False
+        Add up the years, and graduate one table over age alone, as for a single year.
+    dispersion : "auto" or float, default="auto"
+        What one death counts for: 1 for lives, and squared amounts over amounts for a panel by
+        amounts. `"auto"` takes 1, unless the deaths scatter over five times as much as counts.
+    n_jobs : int, optional
+        Workers, over populations.
+
+    Attributes
+    ----------
+    rates_ : DataFrame
+        The graduated rates, as a panel.
+    standard_errors_ : DataFrame
+        Those of the log rates, so 0.02 is about 2% of the rate. See `confidence_limits`.
+    smoothing_ : float, Series or DataFrame
+        A number for each population; or, if years are smoothed too, by `"age"` and `"year"`.
+    degrees_of_freedom_, dispersion_ : float or Series
+        The effective number of parameters, and the dispersion, of each population.
+
+    Examples
+    --------
+    >>> from mortality_sklearn.datasets import make_mortality
+    >>> counts = make_mortality(1, range(60, 90), exposure=2000, first_year=2020, random_state=0)
+    >>> model = WhittakerHenderson().fit(counts)
+    >>> model.rates_.shape, model.degrees_of_freedom_ < 6
+    ((1, 30), True)
+    """
+
+    _rules: ClassVar = {
+        "smoothing": base.pair_of(checks.number(0, above=True) | checks.choice("auto")),
+        "order": base.pair_of(checks.integer(1, 4)),
+        "pool_years": checks.BOOLEAN,
+        "dispersion": DISPERSION,
+        "n_jobs": checks.N_JOBS,
+    }
+    _min_years = 1
+    _needs_counts = _forgets_early_years = True
+
+    def __init__(
+        self,
+        *,
+        smoothing: Any = "auto",
+        order: Any = 2,
+        pool_years: bool = False,
+        dispersion: float | str = "auto",
+        n_jobs: int | None = None,
+    ) -> None:
+        self.smoothing = smoothing
+        self.order = order
+        self.pool_years = pool_years
+        self.dispersion = dispersion
+        self.n_jobs = n_jobs
+
+    def confidence_limits(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The `(lower, upper)` panels around `rates_`, cell by cell."""
+        self._require_fitted()
+        checks.SHARE.check("level", level)
+        factor = np.exp(ndtri((1 + level) / 2) * self.standard_errors_)
+        return self.rates_ / factor, self.rates_ * factor
+
+    def _fit(self, data: Cube) -> None:
+        deaths, exposure, dispersion = as_lives(data, self.dispersion)
+        counts = [
+            n.sum(axis=1, keepdims=True) if self.pool_years else n for n in (deaths, exposure)
+        ]
+        # The level and the improvement that a forecast starts from, as sums over the years.
+        n_rows = counts[0].shape[1]
+        lag = min(max(_TREND_YEARS // data.step, 1), n_rows - 1)
+        last, earlier = np.eye(n_rows)[[-1, -1 - lag]]
+        sums = np.array([last, (last - earlier) / max(lag, 1)])
+        fits = Parallel(self.n_jobs)(
+            delayed(self._graduate)(*table, sums) for table in zip(*counts, strict=True)
+        )
+        curves, variance, patterns, smoothing, freedom, done = map(
+            np.array, zip(*fits, strict=True)
+        )
+        self._slope = None if n_rows == 1 else sums[1] @ curves
+        self._log_rates = np.broadcast_to(curves, deaths.shape).copy()
+        self._keep_errors(self._log_rates, deaths, exposure, patterns, np.zeros(len(done)), done)
+
+        layout = data.layout
+        self.rates_ = layout.panel(self._checked(self._fitted()), data.years)
+        errors = np.broadcast_to(np.sqrt(variance), deaths.shape).copy()
+        errors[..., -1] *= not layout.closed
+        self.standard_errors_ = layout.panel(errors, data.years)
+        self.smoothing_ = (
+            layout.table(smoothing[:, ::-1], pd.Index(["age", "year"]))
+            if n_rows > 1
+            else layout.by_population(smoothing[:, 1])
+        )
+        self.degrees_of_freedom_ = layout.by_population(freedom)
+        self.dispersion_ = layout.by_population(dispersion)
+
+    def _graduate(self, deaths: FloatArray, exposure: FloatArray, sums: FloatArray) -> tuple:
+        year_order, age_order = base.by_axis(self.order)
+        # As many years as the order would leave no difference, and each year on its own.
+        year_order = max(min(year_order, len(deaths) - 1), 1)
+        graduator = Graduator(
+            differences(np.arange(float(len(deaths))), year_order),
+            base.age_differences(self.data_.layout, deaths, age_order),
+        )
+        smoothing = [None if value == "auto" else value for value in base.by_axis(self.smoothing)]
+        fit = graduator.graduate(deaths, exposure, base.first_guess(deaths, exposure), smoothing)
+        patterns = fit.error_patterns(sums, base.N_PATTERNS)
+        freedom = fit.degrees_of_freedom
+        return fit.log_rates, fit.variance, patterns, fit.smoothing, freedom, fit.converged
+
+    def _fitted(self) -> FloatArray:
+        return exp_rates(self._log_rates)
+
+    def _project(self, horizon: int) -> FloatArray:
+        if self._slope is None:
+            warnings.warn(
+                "WhittakerHenderson graduated one table, which has no trend, so later years get "
+                "the same rates. To allow for improvement, give that table to apply_scale.",
+                DataWarning,
+                stacklevel=4,
+            )
+        slope = 0.0 if self._slope is None else self._slope[:, None]
+        return exp_rates(self._log_rates[:, -1:] + np.arange(1, horizon + 1)[:, None] * slope)
+
+    def _persistence(self, ahead: FloatArray) -> FloatArray:
+        return ahead
