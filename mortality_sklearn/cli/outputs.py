@@ -20,7 +20,7 @@ _SUFFIXES = {
     "plot": (".png", ".svg", ".pdf"),
     "report": (".html", ".htm"),
 }
-_INPUTS = ("neighbours",)
+_INPUTS = ("neighbours", "members", "table", "scale")
 """The flags that name a file to read."""
 _WIDTH = 100
 
@@ -85,7 +85,10 @@ def print_table(title: str, table: pd.DataFrame, n_labels: int = 1) -> None:
 
 
 def _inputs(options: Namespace) -> list[str | None]:
-    return [*options.files, *(getattr(options, flag, None) for flag in _INPUTS)]
+    given = [getattr(options, flag, None) for flag in ("files", *_INPUTS)]
+    # A parameter may name files too, as a model's reference does.
+    given += [text.split(",") for _, text in getattr(options, "param", [])]
+    return [name for names in given for name in (names if isinstance(names, list) else [names])]
 
 
 def _requested(options: Namespace) -> dict[str, Path]:

@@ -8,7 +8,9 @@ from typing import Any, NoReturn
 
 from mortality_sklearn import __version__
 from mortality_sklearn.cli import values
+from mortality_sklearn.cli.experience_flags import add_experience_flags
 from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
+from mortality_sklearn.cli.record_flags import add_record_flags
 
 DEFAULT_MODEL = "AutoMortality"
 BASELINES = ("LeeCarter", "RandomWalkDrift")
@@ -90,6 +92,13 @@ def build_parser() -> tuple[_Parser, dict[str, _Parser]]:
         )
         for add_options in own_options, _data, _model, _reading, _running:
             add_options(command)
+    text = "Compare the deaths of a scheme's members with a table."
+    usage = f"{parser.prog} experience MEMBERS --table FILE --start DATE --end DATE [options]"
+    commands["experience"] = command = subparsers.add_parser(
+        "experience", help=text, description=text, usage=usage
+    )
+    for add_options in add_experience_flags, add_record_flags, _reading:
+        add_options(command)
     text = "List the models, or describe one and its parameters."
     commands["models"] = subparsers.add_parser("models", help=text, description=text)
     commands["models"].add_argument("name", nargs="?", metavar="MODEL")

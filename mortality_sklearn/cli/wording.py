@@ -9,13 +9,15 @@ from mortality_sklearn.exceptions import Advice, RecordRemedy, Remedy
 
 _FLAGS = {"assume_open": "open_ended", "breaks": "age_groups", "n_paths": "paths"}
 _OWN_FLAGS = {"age", "ages", "sex", "years", "horizon", "neighbours", "shock_years"}
-_OWN_FLAGS |= {"open_age", "age_groups", "extend_to", "paths", *READING_FLAGS}
+_OWN_FLAGS |= {"start", "end", "open_age", "age_groups", "extend_to", "paths", *READING_FLAGS}
 _PREPARING = (None, "select", "forecast", "read_panel", "prepare", "AgeGrouper")
 _COUNTERPARTS = {
     "AgeGrouper": "--open-age or --age-groups",
     "OldAgeExtender": "--extend-to",
     "ShockRemover": "--shock-years",
     "select": "--select, --years or --ages",
+    "apply_scale": "--scale",
+    "read_scale": "--scale",
     "join_history": "--years",
 }
 
@@ -30,7 +32,9 @@ def as_flag(remedy: Remedy) -> str:
     if remedy.option is None:
         return _COUNTERPARTS.get(str(remedy.owner), str(remedy))
     option, value = _FLAGS.get(remedy.option, remedy.option), remedy.value
-    if isinstance(remedy, RecordRemedy):
+    if remedy.owner == "read_scale":
+        option = f"scale_{option}"
+    elif isinstance(remedy, RecordRemedy):
         option = RECORD_OPTIONS.get(option, option)
     elif option not in _OWN_FLAGS or remedy.owner not in _PREPARING:
         return f"--param {option}={'' if value is ... else _as_typed(value)}"

@@ -127,7 +127,8 @@ def summarise(
     checks.integer(1).check("age_band", age_band)
     checks.SHARE.check("level", level)
     checks.number(0, above=True).check("full_credibility", full_credibility)
-    known, names = list(cells.index.names), []
+    known = list(cells.index.names)
+    names: list[str] = []
     for name in [by] if isinstance(by, str) else by or ():
         if name not in (*known, "population"):
             hint = checks.suggest(name, [*known, "population"])

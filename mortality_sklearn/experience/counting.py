@@ -93,7 +93,7 @@ def experience_panel(
     populations, group = _populations(read.records, by, used)
     oldest = int(final_age[used].max()) if open_age is None else open_age
     ages = np.arange(min(age_on(read.birth[used], first[used]).min(), oldest), oldest + 1)
-    years = np.arange(year_of(first[used].min()), year_of((stop - 1 + dies)[used].max()) + 1)
+    years = np.arange(year_of(first[used]).min(), year_of((stop - 1 + dies)[used]).max() + 1)
     size = len(populations) * len(ages)
     checks.require_memory(8 * size * len(years), "This panel", "Group by fewer columns.")
     weight = read.records.table["amount"].to_numpy() if amounts else np.ones(len(used))

@@ -1,0 +1,38 @@
+"""The options of the command `experience`. This imports only the standard library."""
+
+from typing import Any
+
+from mortality_sklearn.cli import values
+
+_TABLE = "FILE.csv, .tsv, .xlsx or .parquet"
+
+
+def add_experience_flags(parser: Any) -> None:
+    """Add the members, the table, the study and the output."""
+    parser.add_argument(
+        "members",
+        metavar="MEMBERS",
+        help="a CSV, Excel or Parquet file with each member's birth, entry, exit, died and sex",
+    )
+    parser.add_argument("files", nargs="*", metavar="FILE", help="the same as --table")
+    several: dict[str, Any] = {"action": "append", "default": []}
+    add = parser.group("the study")
+    add("--start", "DATE", "the first day that counts, such as 2015-01-01", required=True)
+    add("--end", "DATE", "the first day that does not, such as 2020-01-01", required=True)
+    add("--amounts", None, "weight each member by the column 'amount'")
+    add("--by", "COLUMN", "a column to group by, besides sex; repeatable", **several)
+    add("--age-band", "YEARS", "in each band (default: 5)", type=values.at_least(1), default=5)
+    add("--open-age", "AGE", "end with an open group from this age", type=values.at_least(1))
+    add("--level", "LEVEL", "of the limits (default: 0.95)", type=values.share, default=0.95)
+    add = parser.group("the table")
+    add("--table", "FILE", "rates to compare with; once, or once for each sex", **several)
+    add("--years", "FIRST-LAST", "of the table; a single one stands for all", type=values.span)
+    add("--scale", "FILE", "improvements that move the table to each year; repeatable", **several)
+    add("--scale-per", "N", "100 if the scale is in percent, and does not say so", type=float)
+    add("--scale-sheet", "NAME", "the sheet of the scale's workbook")
+    add = parser.group("output")
+    add("-o --output", "FILE", f"deaths and exposures, for the other commands: {_TABLE}")
+    add("--summary", "FILE", f"every ratio with its limits: {_TABLE}")
+    add("--plot", "FILE", "the ratios by age and year: FILE.png, .svg or .pdf")
+    add("--report", "FILE.html", "one page with the ratios, charts and notes")
+    add("-q --quiet", None, "show no progress; notes and warnings stay")
