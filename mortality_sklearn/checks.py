@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mortality_sklearn.exceptions import TooLargeError
+from mortality_sklearn._memory import free_memory
+from mortality_sklearn.exceptions import Advice, TooLargeError
 
 
 @dataclass(frozen=True)
@@ -99,16 +100,15 @@ def suggest(name: object, known: Iterable[object]) -> str:
     return f"{hint}Available: {listed}{', ...' if len(names) > 25 else '.'}"
 
 
-def require_memory(n_values: int, request: str, way_out: str) -> None:
-    """Refuse a request that needs more floats than the free memory holds."""
+def require_memory(n_values: int, request: str, way_out: str | Advice) -> None:
+    """Refuse a request that needs more floats than the machine, container or process has left."""
     needed = 8 * n_values
-    if needed < 2**28:
+    if needed < 2**26:
         return
-    import psutil
-
-    free = psutil.virtual_memory().available
+    free, words = free_memory()
     if needed > free:
         raise TooLargeError(
             f"{request} would need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{free / 1e9:,.1f} GB are free. {way_out}"
+            f"{free / 1e9:,.1f} GB are {words}. ",
+            way_out,
         )

@@ -22,16 +22,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     journal = Journal(quiet=getattr(options, "quiet", False))
     try:
         command = import_module(f"{__name__}.commands.{options.command.replace('-', '_')}")
-        with journal.recording_warnings():
+        from mortality_sklearn.io.writing.atomic import orderly_exit
+
+        with orderly_exit(), journal.recording_warnings():
             command.run(options, journal)
         sys.stdout.flush()
     except BrokenPipeError:  # a reader such as `head` has had enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         return 141
     except KeyboardInterrupt:
         journal.fail("Interrupted.")
         return 130
     except _BAD_INPUT as error:
         journal.fail(error)
+        try:
+            sys.stdout.flush()
+        except OSError:  # the disk that it goes to is full
+            _drop_output()
         return 2
     return 0
+
+
+def _drop_output() -> None:
+    """Keep Python from trying again, at exit, to write what standard output has refused."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

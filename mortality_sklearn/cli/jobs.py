@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,13 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from mortality_sklearn import checks
+from mortality_sklearn.base._draws import plan_draws
 from mortality_sklearn.cli.data import Data
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.outputs import check_paths
 from mortality_sklearn.forecasting import forecast
 from mortality_sklearn.forecasting._defaults import usual_paths
+from mortality_sklearn.forecasting._saving import require_room
 from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit, backtest
 from mortality_sklearn.model_selection.splits import report_pandemic_tests
 from mortality_sklearn.panel import Cube
@@ -45,6 +48,14 @@ class Job:
     def n_paths(self) -> int:
         """The paths behind each interval."""
         return self.options.paths or usual_paths(Cube.from_panel(self.data.prepared))
+
+    def check_size(self, horizon: int) -> None:
+        """Refuse, before the fit, paths for `horizon` years that the memory cannot hold."""
+        data = Cube.from_panel(self.data.prepared)
+        n_populations, n_steps = data.layout.n_populations, ceil(horizon / data.step)
+        plan_draws(n_populations, len(data.ages), n_steps, self.n_paths, True, 0)
+        if getattr(self.options, "save", None):
+            require_room(self.options.save, self.n_paths * n_steps * data.rates[:, 0].size)
 
     def fit(self, name: str, estimator: Any) -> Any:
         """A copy of a pipeline or a search, fitted to all the years."""

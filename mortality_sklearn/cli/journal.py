@@ -38,6 +38,8 @@ class Journal:
         """Say why the command ends."""
         if isinstance(error, OSError) and error.filename and error.strerror:
             error = f"{error.filename}: {error.strerror}."
+        elif isinstance(error, OSError) and error.strerror:
+            error = f"{error.strerror.rstrip('.')}."
         print(f"error: {with_flags(error) or type(error).__name__}", file=sys.stderr, flush=True)
 
     @contextmanager

@@ -12,11 +12,14 @@ import pandas as pd
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.exceptions import Advice, InputError
 from mortality_sklearn.io import atomic_path
+from mortality_sklearn.io.writing.workbook import require_fit
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
 _SUFFIXES = {
     "output": _TABLES,
     "summary": _TABLES,
+    "cash_flows": _TABLES,
+    "save": (".zip",),
     "plot": (".png", ".svg", ".pdf"),
     "report": (".html", ".htm"),
 }
@@ -44,6 +47,13 @@ def check_paths(options: Namespace) -> None:
         taken[path] = f"the file of --{flag}"
 
 
+def check_rows(options: Namespace, **n_rows: int) -> None:
+    """Refuse, before any work, a table that its workbook could not hold."""
+    for flag, path in _requested(options).items():
+        if path.suffix.lower() == ".xlsx":
+            require_fit(n_rows.get(flag, 0), path)
+
+
 def write_files(
     options: Namespace, journal: Journal, writers: Mapping[str, Callable[[Path], object]]
 ) -> None:
@@ -55,6 +65,8 @@ def write_files(
             try:
                 writers[flag](temporary)
             except (ValueError, OSError) as error:
+                if number := getattr(error, "errno", None):
+                    error = ValueError(f"{os.strerror(number)}.")
                 parts = Advice(error).parts
                 cause = (
                     p.replace(temporary.name, path.name) if isinstance(p, str) else p for p in parts

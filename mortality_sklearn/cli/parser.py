@@ -132,6 +132,7 @@ def _forecast(parser: _Parser) -> None:
     add = parser.group("output")
     add("-o --output", "FILE", f"every rate with its interval: {_TABLE}")
     add("--summary", "FILE", f"every life expectancy with its interval: {_TABLE}")
+    add("--save", "FILE.zip", "the forecast with its paths and provenance, to value or audit later")
     add("--plot", "FILE", "a fan chart of rates: FILE.png, .svg or .pdf")
     add("--report", "FILE.html", "one page with the data, model, charts and a backtest")
     add(

@@ -239,7 +239,14 @@ class Forecast:
         def one(panel: pd.DataFrame) -> pd.DataFrame:
             return select(panel, **first)
 
-        bands = {level: tuple(map(one, self.interval(level, kind=kind))) for level in levels}
+        for level in levels:
+            checks.SHARE.check("level", level)
+        tails = [(1 + side * level) / 2 for level in levels for side in (-1, 1)]
+        how = {"kind": kind, "populations": first, **self._simulation}
+        bounds = (
+            list(map(one, self.model.predict_quantiles(self.years, tails, **how))) if tails else []
+        )
+        bands = dict(zip(levels, zip(bounds[::2], bounds[1::2], strict=True), strict=True))
         return plot_fan(one(self.mean), bands, history=one(self.history), ages=ages, ax=ax)
 
     @property

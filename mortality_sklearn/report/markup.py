@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mortality_sklearn.plotting.lettering import foreign_letters, save_figure
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -43,9 +45,11 @@ def table(frame: pd.DataFrame, caption: str) -> str:
 
 def picture(figure: "Figure", description: str, caption: str) -> str:
     """A figure held in the page itself."""
-    image = BytesIO()
-    figure.savefig(image, format="png", dpi="figure")
-    source = f"data:image/png;base64,{b64encode(image.getvalue()).decode()}"
+    # The reader's browser has fonts for their script, which this machine may not.
+    image, kind = BytesIO(), "svg+xml" if foreign_letters(figure) else "png"
+    undated = {"metadata": {"Date": None}} if kind != "png" else {}
+    save_figure(figure, image, format=kind[:3], dpi="figure", **undated)
+    source = f"data:image/{kind};base64,{b64encode(image.getvalue()).decode()}"
     width = round(96 * figure.get_figwidth())
     return (
         f'<figure><img src="{source}" width="{width}" alt="{escape(description)}">'

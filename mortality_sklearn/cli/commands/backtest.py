@@ -11,11 +11,12 @@ from mortality_sklearn.cli.data import load
 from mortality_sklearn.cli.estimators import Candidates
 from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cli.outputs import print_table, print_text, write_files
+from mortality_sklearn.cli.outputs import check_rows, print_table, print_text, write_files
 from mortality_sklearn.cli.parser import CONTENDERS
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.io import write_table
 from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit
+from mortality_sklearn.plotting.lettering import save_figure
 from mortality_sklearn.report import charts, descriptions
 
 
@@ -33,17 +34,20 @@ def run(options: Namespace, journal: Journal) -> None:
         raise ValueError("life_expectancy_mae needs an observed open age group, and not --by age.")
     cv = RollingOriginSplit.for_panel(data.panel, options.horizon, options.windows, options.spacing)
     estimators = candidates.estimators(data, data.first_training(cv), journal)
+    tests = [len(test) for _, test in cv.split(data.panel)]
+    check_rows(options, output=len(estimators) * sum(tests) * data.cube.layout.n_populations)
 
     with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
+        job.check_size(max(tests) * data.cube.step)
         result = job.compare(estimators, cv)
         breakdown = _breakdown(result, options.by, options.metric, data.cube.step)
         writers = {
             "output": lambda path: write_table(result.to_frame(), path),
             "summary": lambda path: write_table(result.summary().reset_index(), path),
-            "plot": lambda path: charts.backtest_errors(
-                result, options.metric, [options.by]
-            ).savefig(path),
+            "plot": lambda path: save_figure(
+                charts.backtest_errors(result, options.metric, [options.by]), path
+            ),
             "report": lambda path: _report(path, job, estimators, result),
         }
         write_files(options, journal, writers)

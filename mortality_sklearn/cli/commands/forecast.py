@@ -1,6 +1,7 @@
 """`mortality-sklearn forecast`."""
 
 from argparse import Namespace
+from math import ceil
 from pathlib import Path
 
 from mortality_sklearn.base._windows import FEWEST_ROWS
@@ -8,13 +9,15 @@ from mortality_sklearn.cli.data import Data, load
 from mortality_sklearn.cli.estimators import Candidates
 from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cli.outputs import print_table, print_text, write_files
+from mortality_sklearn.cli.outputs import check_rows, print_table, print_text, write_files
 from mortality_sklearn.cli.parser import BASELINES
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.forecasting._defaults import usual_horizon
 from mortality_sklearn.io import write_table
 from mortality_sklearn.model_selection import RollingOriginSplit
 from mortality_sklearn.panel import Cube
+from mortality_sklearn.plotting.lettering import save_figure
 from mortality_sklearn.report import ForecastSummary, charts, descriptions
 from mortality_sklearn.report.summary import FEW_POPULATIONS, life_expectancy_ages
 
@@ -28,15 +31,16 @@ def run(options: Namespace, journal: Journal) -> None:
         raise ValueError("--compare and --windows set up the backtest of --report, which is off.")
     candidates, rivals = Candidates.one(options), Candidates(options.compare or BASELINES, options)
     data = load(options)
-    _check_ages(options, data)
+    horizon = _check_request(options, data)
     cv = _windows(options, data, journal)
     shortest = data.panel if cv is None else data.first_training(cv)
     ((name, estimator),) = candidates.estimators(data, shortest, journal).items()
 
     with workers(options, data.panel, journal) as n_jobs:
         job = Job(options, data, journal, n_jobs)
+        job.check_size(horizon)
         fitted = job.fit(name, estimator)
-        summary = job.summarise(fitted, options.horizon, kind=options.kind, ages=options.age)
+        summary = job.summarise(fitted, horizon, kind=options.kind, ages=options.age)
         tables = summary.tables(_MAX_PRINTED)
         compared, result = {name: estimator}, None
         if cv is not None:
@@ -46,6 +50,7 @@ def run(options: Namespace, journal: Journal) -> None:
         writers = {
             "output": lambda path: write_table(summary.rate_frame(), path),
             "summary": lambda path: write_table(summary.life_expectancy_frame(), path),
+            "save": summary.outlook.save,
             "plot": lambda path: _plot(path, summary, journal),
             "report": lambda path: job.report(path, summary, fitted, result, compared),
         }
@@ -66,11 +71,16 @@ def run(options: Namespace, journal: Journal) -> None:
         print(f"What {name} chose\n{chosen}")
 
 
-def _check_ages(options: Namespace, data: Data) -> None:
+def _check_request(options: Namespace, data: Data) -> int:
+    """Refuse ages and tables that cannot be had. The result is the horizon."""
     prepared = Cube.from_panel(data.prepared)
-    life_expectancy_ages(prepared.ages, options.age)
+    ages = life_expectancy_ages(prepared.ages, options.age)
     if options.summary and prepared.layout.age_limit is not None:
         raise ValueError("--summary holds life expectancy, which needs an open last age group.")
+    horizon = options.horizon or usual_horizon(prepared)
+    n_schedules = prepared.layout.n_populations * ceil(horizon / prepared.step)
+    check_rows(options, output=n_schedules * len(prepared.ages), summary=n_schedules * len(ages))
+    return horizon
 
 
 def _windows(options: Namespace, data: Data, journal: Journal) -> RollingOriginSplit | None:
@@ -86,4 +96,4 @@ def _windows(options: Namespace, data: Data, journal: Journal) -> RollingOriginS
 def _plot(path: Path, summary: ForecastSummary, journal: Journal) -> None:
     if summary.layout.n_populations > FEW_POPULATIONS:
         journal.progress(f"The chart shows the first {FEW_POPULATIONS} populations; see --select.")
-    charts.rate_fans(summary).savefig(path)
+    save_figure(charts.rate_fans(summary), path)

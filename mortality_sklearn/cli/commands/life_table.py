@@ -11,7 +11,7 @@ from mortality_sklearn.cli.data import Data, load
 from mortality_sklearn.cli.estimators import Candidates
 from mortality_sklearn.cli.jobs import Job, check_options
 from mortality_sklearn.cli.journal import Journal
-from mortality_sklearn.cli.outputs import print_table, print_text, write_files
+from mortality_sklearn.cli.outputs import check_rows, print_table, print_text, write_files
 from mortality_sklearn.cli.reading_flags import flag_of
 from mortality_sklearn.cli.workers import workers
 from mortality_sklearn.exceptions import DataWarning
@@ -41,6 +41,10 @@ def run(options: Namespace, journal: Journal) -> None:
             f"{cube.layout.age_limit - 1}. Use --open-age to merge the oldest, or --extend-to."
         )
     ages = life_expectancy_ages(cube.ages, options.age)
+    n_years = len(options.cohort or ()) or len(cube.years) + (options.horizon or 0) // cube.step
+    n_tables = cube.layout.n_populations * n_years
+    n_ages = int((cube.ages >= ages[0]).sum()) if options.cohort else len(cube.ages)
+    check_rows(options, output=n_tables * n_ages, summary=n_tables * len(ages))
     if candidates is not None:
         panel = actuarial.join_history(panel, _forecast(candidates, data, options, journal))
 

@@ -59,7 +59,7 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     table = with_age_limit(table.reset_index(drop=not is_labelled)).rename(columns=str)
     table = with_spelled_out_ages(table)
     if suffix == ".xlsx":
-        workbook.require_fit(table, Path(path))
+        workbook.require_fit(len(table), Path(path))
     with atomic_path(path) as temporary:
         _WRITERS[suffix](table, temporary)
 

@@ -12,12 +12,12 @@ from mortality_sklearn.io.cells import distinct_texts
 MAX_ROWS = 2**20 - 1
 
 
-def require_fit(table: pd.DataFrame, path: Path) -> None:
+def require_fit(n_rows: int, path: Path) -> None:
     """Refuse a table with more rows than a sheet has."""
-    if len(table) > MAX_ROWS:
+    if n_rows > MAX_ROWS:
         raise TooLargeError(
-            f"{path}: the table has {len(table):,} rows, and an Excel sheet holds {MAX_ROWS:,}. "
-            "Write it as .csv or .parquet."
+            f"{path}: the table has {n_rows:,} rows, and an Excel sheet holds {MAX_ROWS:,}. "
+            "Write it as .csv or .parquet, or keep fewer populations or years."
         )
 
 
