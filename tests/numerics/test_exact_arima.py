@@ -68,3 +68,9 @@ def test_the_search_finds_the_order_of_a_long_series(ar, ma, d):
 def test_short_and_exact_series_have_finite_forecasts(series):
     process = fit_best(np.array(series))
     assert np.isfinite([process.forecast(5), process.error_spread(5, False)]).all()
+
+
+def test_a_slow_wave_is_not_taken_for_white_noise():
+    time = np.arange(80)
+    wave = np.cos(time / 8.5) + np.random.default_rng(0).normal(0, 0.003, 80)
+    assert fit_best(wave).forecast(1).item() == pytest.approx(np.cos(80 / 8.5), abs=0.02)

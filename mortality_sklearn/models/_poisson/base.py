@@ -1,7 +1,7 @@
 """What the members of the generalised age-period-cohort family share."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar
@@ -151,7 +151,7 @@ class PoissonForecaster(IndexForecaster):
         self._weights = weights * np.stack([problem.used for problem in problems])
         if self.link == "logit":
             poisson_warnings.of_rates_above_two(model, data, self._weights > 0)
-        fits = self._map(fit, zip(problems))
+        fits = self._map(fit, list(zip(problems)))
         solutions = [f.solution for f in fits]
         self._projections = self._project_indexes(problems, solutions)
         self._ceiling = plausibility.ceiling(deaths / unit, exposure / unit)
@@ -265,8 +265,6 @@ class PoissonForecaster(IndexForecaster):
             cohorts, order = self._cohort_model(problem, name)
             places = problem.rows, problem.cohorts, np.flatnonzero(problem.estimated), rows, cohorts
             tasks.append((Projection(solution.parameters, problem.grid, *places), period, order))
-        if len(tasks) == 1:  # starting workers would take as long as the work
-            return [Projection.with_processes(*tasks[0])]
         return self._map(Projection.with_processes, tasks)
 
     def _cohort_model(self, problem: Problem, name: str) -> tuple[IntArray, Order | None]:
@@ -330,7 +328,9 @@ class PoissonForecaster(IndexForecaster):
             for i, main in enumerate(self._projections)
         ]
 
-    def _map(self, function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> list[Any]:
+    def _map(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+        if len(tasks) == 1:
+            return [_on_one_thread(function, *tasks[0])]
         # Also limited out here, or workers that are threads would restore each other's limit.
         run = Parallel(n_jobs=self.n_jobs)
         return _on_one_thread(run, (delayed(_on_one_thread)(function, *task) for task in tasks))

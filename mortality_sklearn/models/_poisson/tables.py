@@ -68,13 +68,20 @@ def labelled(data: Cube, structure: Structure, projections: list[Projection]) ->
     drift = np.stack([p.drift for p in projections])
     terms = pd.RangeIndex(1, len(structure.bx) + 1, name="term")
 
-    def by_term(parts: list[Any]) -> Any:
-        return parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, keys=terms)
+    columns: pd.Index = terms
+    if layout.n_populations > 1 and len(terms) > 1:
+        columns = pd.concat([layout.by_age(ax)] * len(terms), axis=1, keys=terms).columns
+
+    def by_term(values: FloatArray, rows: pd.Index) -> Any:
+        """From (population, term, row)."""
+        if len(terms) == 1:
+            return layout.table(values[:, 0], rows)
+        return pd.DataFrame(values.T.reshape(len(rows), -1), rows, columns, copy=True)
 
     period = (
         layout.by_age(ax) if structure.static_age or ax.any() else None,
-        by_term([layout.by_age(bx[:, term - 1]) for term in terms]),
-        by_term([layout.by_year(kt[..., term - 1], data.years) for term in terms]),
+        by_term(bx, pd.Index(data.ages, name="age", copy=True)),
+        by_term(kt.swapaxes(1, 2), pd.Index(data.years, name="year", copy=True)),
         layout.by_population(drift[:, 0]) if len(terms) == 1 else layout.table(drift, terms),
     )
     if structure.b0x is None:

@@ -11,7 +11,7 @@ from mortality_sklearn.numerics.poisson import ridge
 from mortality_sklearn.numerics.poisson.derivatives import Derivatives
 from mortality_sklearn.numerics.poisson.grid import Grid, at_cells, by_knot, n_knots
 from mortality_sklearn.numerics.poisson.links import Link
-from mortality_sklearn.numerics.poisson.newton import Solution, maximise
+from mortality_sklearn.numerics.poisson.newton import Solution, count_parameters, maximise
 from mortality_sklearn.numerics.poisson.structure import Parameters, Structure, identify
 from mortality_sklearn.numerics.poisson.top_up import pseudo_deaths, smooth_rates
 
@@ -125,14 +125,16 @@ def fit(problem: Problem, start: Parameters | None = None) -> Fit:
         deaths, exposure = deaths + added, exposure + added / smooth
     at_risk = link.at_risk(deaths, exposure)
 
-    def solve(terms: Structure, first: Parameters, max_iter: int = problem.max_iter) -> Solution:
+    def derivatives(terms: Structure) -> Derivatives:
         trends = np.zeros((0, 0))
         if terms.b0x is not None:
             same = terms.b0x is structure.b0x
             n_trends = problem.n_cohort_trends if same else terms.n_cohort_trends(grid.positions())
             trends = terms.cohort_constraints(n_trends, by_knot(deaths, positions))
-        model = Derivatives(terms, positions, trends)
-        return maximise(deaths, at_risk, link, model, first, max_iter, problem.tol)
+        return Derivatives(terms, positions, trends)
+
+    def solve(terms: Structure, first: Parameters, max_iter: int = problem.max_iter) -> Solution:
+        return maximise(deaths, at_risk, link, derivatives(terms), first, max_iter, problem.tol)
 
     if start is None:
         guess = _first_guess(deaths, exposure, structure, link, positions)
@@ -142,9 +144,12 @@ def fit(problem: Problem, start: Parameters | None = None) -> Fit:
             final, solution = _in_stages(solve, structure, guess)
     else:
         final, solution = structure, solve(structure, start)
+    variance = link.variance(at_risk * link.risk(solution.parameters.predictor(positions)), at_risk)
+    if solution.n_parameters is None and start is None:
+        count = count_parameters(derivatives(final), solution.parameters, variance)
+        solution = replace(solution, n_parameters=count)
     solution = replace(solution, parameters=identify(solution.parameters, final))
-    expected = at_risk * link.risk(solution.parameters.predictor(positions))
-    return Fit(final, solution, link.variance(expected, at_risk), added.sum())
+    return Fit(final, solution, variance, added.sum())
 
 
 def _in_stages(

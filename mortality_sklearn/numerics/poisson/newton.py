@@ -21,11 +21,15 @@ _RANK_TOLERANCE = 1e-10
 
 @dataclass(frozen=True)
 class Solution:
-    """Where the iterations ended. `n_parameters` counts those that the data identifies."""
+    """Where the iterations ended.
+
+    `n_parameters` counts those that the data identifies. With estimated age functions it depends
+    on the estimates, and is left to `count_parameters`.
+    """
 
     parameters: Parameters
     deviance: float
-    n_parameters: int
+    n_parameters: int | None
     n_iter: int
     converged: bool
 
@@ -111,9 +115,13 @@ def maximise(
             step = system.solve(score, _DAMPINGS[level])
 
     expected = at_risk * link.risk(predictor)
-    if model.products:  # otherwise the rank is the same everywhere
-        variance = link.variance(expected, at_risk)
-        information = model.information(model.slopes(at), variance)
-        system = _System(information, model.constraints(at, variance))
     deviance = link.deviances(deaths, expected, at_risk).sum()
-    return Solution(at, deviance, system.rank(), n_iter, bool(converged))
+    return Solution(
+        at, deviance, None if model.products else system.rank(), n_iter, bool(converged)
+    )
+
+
+def count_parameters(model: Derivatives, at: Parameters, variance: FloatArray) -> int:
+    """How many the data identifies at the estimates `at`."""
+    information = model.information(model.slopes(at), variance)
+    return _System(information, model.constraints(at, variance)).rank()

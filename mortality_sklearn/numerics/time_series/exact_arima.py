@@ -211,7 +211,9 @@ def _regress(columns: FloatArray, free: FloatArray, p: int, n_unknown: int) -> _
     partials = (_MAX_PARTIAL * np.tanh(free[:p])).tolist()
     predictors, ma = _polynomials(partials), _polynomials(np.sin(free[p:]).tolist())[-1]
     hidden = lfilter([1.0], ma, columns, axis=0) if len(ma) > 1 else columns
-    white = lfilter(predictors[-1], [1.0, 0.0], hidden, axis=0)
+    white = hidden.copy()
+    for lag in range(1, p + 1):
+        white[lag:] += predictors[-1][lag] * hidden[:-lag]
     precision = product = 1.0
     for t in reversed(range(p)):  # the first values are predicted from fewer, and less well
         precision *= 1 - partials[t] ** 2
