@@ -80,13 +80,22 @@ def test_a_year_has_one_rate_however_it_is_asked_for(fitted, counts):
 
 def test_intervals_are_nested_around_the_forecast(fitted):
     forecast = fitted.predict(FUTURE)
-    lower, upper = fitted.predict_interval(FUTURE, n_paths=300)
-    inner_lower, inner_upper = fitted.predict_interval(FUTURE, level=0.5, n_paths=300)
-    assert ((lower <= inner_lower) & (inner_lower <= forecast)).all(axis=None)
-    assert ((forecast <= inner_upper) & (inner_upper < upper)).all(axis=None)
+    # Not from predict_interval, which widens its bounds to hold the forecast.
+    levels = [0.025, 0.25, 0.75, 0.975]
+    lower, inner_lower, inner_upper, upper = fitted.predict_quantiles(FUTURE, levels, n_paths=300)
+    assert ((lower < inner_lower) & (inner_lower < forecast)).all(axis=None)
+    assert ((forecast < inner_upper) & (inner_upper < upper)).all(axis=None)
+    assert_allclose(fitted.predict_interval(FUTURE, n_paths=300), [lower, upper])
     true_lower, true_upper = fitted.predict_interval(FUTURE, kind="underlying", n_paths=300)
     assert is_valid(true_lower)
     assert (true_upper - true_lower).mean(axis=None) < (upper - lower).mean(axis=None)
+
+
+def test_one_population_has_the_quantiles_that_it_has_among_all(fitted):
+    options = {"X": [2004], "quantiles": [0.2, 0.8], "n_paths": 1000}
+    alone = fitted.predict_quantiles(**options, populations={"country": "B", "sex": "female"})
+    for part, whole in zip(alone, fitted.predict_quantiles(**options), strict=True):
+        assert_frame_equal(part, select(whole, country=["B"], sex=["female"]), rtol=0.03)
 
 
 def test_paths_follow_their_seed_and_leave_the_global_one_alone(fitted):

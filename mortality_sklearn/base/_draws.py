@@ -35,7 +35,9 @@ class Draw:
     populations: slice
     noise: bool
     seed: int
-    _results: dict[tuple[int, int], Any] = field(default_factory=dict, repr=False, compare=False)
+    _results: dict[tuple[int, int, str], Any] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @cached_property
     def common(self) -> np.random.Generator:
@@ -58,9 +60,9 @@ class Draw:
         """A request to the model inside another, with random numbers of its own."""
         return replace(self, seed=int(self.stream(number).integers(2**63)), **changes)
 
-    def once(self, owner: object, compute: Callable[[], Result]) -> Result:
+    def once(self, owner: object, compute: Callable[[], Result], name: str = "") -> Result:
         """`compute()`, kept for the other batches: for work on all of `owner`'s populations."""
-        key = (id(owner), self.horizon)
+        key = (id(owner), self.horizon, name)
         if key not in self._results:
             self._results[key] = compute()
         return self._results[key]

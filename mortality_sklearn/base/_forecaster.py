@@ -284,8 +284,9 @@ class BaseForecaster(PanelEstimator, ABC):
         if populations is None:
             return rows
         _LABELS.check("populations", populations)
-        marks = layout.with_ages(layout.ages[:1], None).panel(rows[:, None, None], self.years_[:1])
-        return np.unique(select(marks, **populations))
+        positions = rows.astype(np.float64)[:, None, None]
+        marks = layout.with_ages(layout.ages[:1], None).panel(positions, self.years_[:1])
+        return np.unique(select(marks, **populations)).astype(np.int64)
 
     def _plan(
         self, rows: IntArray, steps: IntArray, n_paths: int, kind: str, random_state: Any

@@ -60,6 +60,9 @@ class AdditiveMixedMortality(MixedForecaster):
         paper; far from the data that can give absurd rates.
     max_iter : int, default=500
         The most trials in a search for the smoothing parameters.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" adds to the paths what the model leaves out: misfit that persists and grows,
+        and a drift that changes. "published" gives the model's own, which assume that it is true.
 
     Attributes
     ----------
@@ -99,6 +102,7 @@ class AdditiveMixedMortality(MixedForecaster):
         weights: str | None = None,
         curve_years: int | None = 10,
         max_iter: int = 500,
+        intervals: str = "empirical",
     ) -> None:
         self.age_split = age_split
         self.trim = trim
@@ -106,6 +110,7 @@ class AdditiveMixedMortality(MixedForecaster):
         self.weights = weights
         self.curve_years = curve_years
         self.max_iter = max_iter
+        self.intervals = intervals
 
     @property
     def smooth_names_(self) -> list[str]:

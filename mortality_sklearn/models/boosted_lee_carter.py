@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, EmpiricalIntervals
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.models._lee_carter.neighbours import neighbour_edges
 from mortality_sklearn.numerics.arrays import FloatArray
@@ -20,11 +20,10 @@ _PAIRS = checks.Rule(
 )
 
 
-class BoostedLeeCarter(BaseForecaster):
+class BoostedLeeCarter(EmpiricalIntervals):
     """Li, Li and Panagiotelis (2025): a sum of Lee-Carter fits, each to what the others left.
 
-    The first stage fits log rates, and the rest fit raw residuals. Paths come from a block
-    bootstrap of each stage's innovations and, for observed rates, its residuals.
+    The first stage fits log rates, and the rest fit raw residuals.
 
     Parameters
     ----------
@@ -45,6 +44,10 @@ class BoostedLeeCarter(BaseForecaster):
     floor : float or None, default=0.5
         No rate falls below this share of the first stage's. `None` gives the published method,
         whose rates can be negative.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" spreads the paths around the forecast as the observed rates have moved.
+        "published" is the paper's block bootstrap of each stage's innovations and, for observed
+        rates, its residuals; it is too wide, and far slower.
 
     Attributes
     ----------
@@ -71,6 +74,7 @@ class BoostedLeeCarter(BaseForecaster):
         "tol": checks.number(0),
         "floor": checks.number(0, 1, above=True) | checks.NONE,
     }
+    _builds_on_model_paths: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -82,6 +86,7 @@ class BoostedLeeCarter(BaseForecaster):
         max_iter: int = 100,
         tol: float = 1e-6,
         floor: float | None = 0.5,
+        intervals: str = "empirical",
     ) -> None:
         self.lambda_age = lambda_age
         self.lambda_region = lambda_region
@@ -90,6 +95,7 @@ class BoostedLeeCarter(BaseForecaster):
         self.max_iter = max_iter
         self.tol = tol
         self.floor = floor
+        self.intervals = intervals
 
     def staged_predict(self, X: Any) -> Iterator[Any]:
         """Yield what `predict` would give after each stage."""
@@ -159,7 +165,7 @@ class BoostedLeeCarter(BaseForecaster):
             )
         return rates
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         blocks = bootstrap.draw_blocks(
             len(self.years_) - 1, self.n_iter_, draw.n_paths, draw.horizon, draw.common
         )

@@ -21,6 +21,9 @@ class HyndmanUllah(FunctionalForecaster):
     score_model : {"arima", "rwdrift"}, default="arima"
         An ARIMA model chosen for each score, the first always with a drift; or random walks
         with drift.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" adds to the paths what the model leaves out: misfit that persists and grows,
+        and a drift that changes. "published" gives the model's own, which assume that it is true.
 
     Attributes
     ----------
@@ -40,11 +43,17 @@ class HyndmanUllah(FunctionalForecaster):
     """
 
     def __init__(
-        self, *, n_components: int = 6, smoothness: float = 1.0, score_model: str = "arima"
+        self,
+        *,
+        n_components: int = 6,
+        smoothness: float = 1.0,
+        score_model: str = "arima",
+        intervals: str = "empirical",
     ) -> None:
         self.n_components = n_components
         self.smoothness = smoothness
         self.score_model = score_model
+        self.intervals = intervals
 
     def _decompose(self, curves: FloatArray) -> list[Components]:
         part = Components.fit(curves, self.n_components, self.score_model)

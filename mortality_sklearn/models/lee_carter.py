@@ -8,7 +8,7 @@ import numpy as np
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
-from mortality_sklearn.base import Draw, IndexForecaster
+from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecaster
 from mortality_sklearn.base._faults import MERGING, NotConverged
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics import random_walk
@@ -18,7 +18,7 @@ from mortality_sklearn.numerics.life_tables.life_table import life_expectancy
 from mortality_sklearn.panel import Cube
 
 
-class LeeCarter(IndexForecaster):
+class LeeCarter(EmpiricalIntervals, IndexForecaster):
     """Lee and Carter (1992): `log m = ax + bx * kt`, with `kt` a random walk with drift.
 
     Each population is fitted on its own. Paths hold the walk, the error of its drift and, for
@@ -32,6 +32,9 @@ class LeeCarter(IndexForecaster):
         The first two need counts.
     jump_off : {"fitted", "observed"}, default="fitted"
         Which rates of the last training year the forecast starts from.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" adds to the paths what the model leaves out: misfit that persists and grows,
+        and a drift that changes. "published" gives the model's own, which assume that it is true.
 
     Attributes
     ----------
@@ -57,9 +60,12 @@ class LeeCarter(IndexForecaster):
         "jump_off": checks.choice("fitted", "observed"),
     }
 
-    def __init__(self, *, adjust: str = "none", jump_off: str = "fitted") -> None:
+    def __init__(
+        self, *, adjust: str = "none", jump_off: str = "fitted", intervals: str = "empirical"
+    ) -> None:
         self.adjust = adjust
         self.jump_off = jump_off
+        self.intervals = intervals
 
     def _fit(self, data: Cube) -> None:
         log_rates = data.log_rates
@@ -113,7 +119,7 @@ class LeeCarter(IndexForecaster):
     def _project(self, horizon: int) -> FloatArray:
         return exp_rates(surface(self._level, self._bx, random_walk.extrapolate(self._kt, horizon)))
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         rows, n_paths, rng = draw.populations, draw.n_paths, draw.common
         bx, kt = self._bx[rows], self._kt[rows]
         future = random_walk.walk_paths(kt, draw.horizon, n_paths, rng)

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
+from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, surface
@@ -16,7 +16,7 @@ from mortality_sklearn.panel import Cube
 _MAX_PERSISTENCE = 0.98
 
 
-class LiLee(IndexForecaster):
+class LiLee(EmpiricalIntervals, IndexForecaster):
     """The augmented common factor model of Li and Lee (2005).
 
     `log m[p, t, x] = a[p, x] + B[x] K[t] + b[p, x] k[p, t]`. The common factor `B K` is the
@@ -27,6 +27,9 @@ class LiLee(IndexForecaster):
     ----------
     jump_off : {"fitted", "observed"}, default="fitted"
         Whether the forecast starts from the last year's fitted or observed rates.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" adds to the paths what the model leaves out: misfit that persists and grows,
+        and a drift that changes. "published" gives the model's own, which assume that it is true.
 
     Attributes
     ----------
@@ -50,8 +53,9 @@ class LiLee(IndexForecaster):
 
     _rules: ClassVar = {"jump_off": checks.choice("fitted", "observed")}
 
-    def __init__(self, *, jump_off: str = "fitted") -> None:
+    def __init__(self, *, jump_off: str = "fitted", intervals: str = "empirical") -> None:
         self.jump_off = jump_off
+        self.intervals = intervals
 
     def _fit(self, data: Cube) -> None:
         log_rates, layout = data.log_rates, data.layout
@@ -79,7 +83,7 @@ class LiLee(IndexForecaster):
         common = random_walk.extrapolate(self._common_kt, horizon)
         return exp_rates(self._combine(common, own) + self._offset)
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         chosen, size = draw.populations, (draw.horizon, draw.n_paths)
         common = random_walk.walk_paths(self._common_kt, *size, draw.common)
         shocks = random_walk.correlated_noise(self._shocks[chosen], *size, draw.common, ddof=2)

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw, EmpiricalIntervals
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.time_series.lagged import LagDesign, pooled_drift
 from mortality_sklearn.panel import Cube
@@ -25,7 +25,7 @@ _TREE_RULES = {
 _FIXED = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1}
 
 
-class LightGBMMortality(BaseForecaster):
+class LightGBMMortality(EmpiricalIntervals):
     """One LightGBM model across ages, which predicts next year from the last few, recursively.
 
     `LightGBMMortality(target="level")` is the rival in Li, Li and Panagiotelis (2025), who use
@@ -54,6 +54,9 @@ class LightGBMMortality(BaseForecaster):
     random_state : int, generator or None, default=0
     n_jobs : int, optional
         Workers, over populations. Each model is trained on one thread.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" adds to the paths what the model leaves out: misfit that persists and grows,
+        and a drift that changes. "published" gives the model's own, which assume that it is true.
 
     Attributes
     ----------
@@ -93,6 +96,7 @@ class LightGBMMortality(BaseForecaster):
         colsample_bytree: float = 0.8,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        intervals: str = "empirical",
     ) -> None:
         self.target = target
         self.n_lags = n_lags
@@ -107,6 +111,7 @@ class LightGBMMortality(BaseForecaster):
         self.colsample_bytree = colsample_bytree
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.intervals = intervals
 
     def _fit(self, data: Cube) -> None:
         log_rates = data.log_rates
@@ -141,7 +146,7 @@ class LightGBMMortality(BaseForecaster):
     def _project(self, horizon: int) -> FloatArray:
         return exp_rates(self._log_forecast(horizon, np.s_[:]))
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         rows, size = draw.populations, (draw.horizon, draw.n_paths)
         errors = self._design.errors(
             self._response[rows], self._residuals[rows], size, draw.noise, draw.common

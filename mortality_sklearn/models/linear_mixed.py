@@ -46,6 +46,7 @@ class LinearMixedMortality(MixedForecaster):
     weights : {"deaths"}, optional
     curve_years : int or None, default=10
     max_iter : int, default=500
+    intervals : {"empirical", "published"}, default="empirical"
 
     Examples
     --------
@@ -63,12 +64,14 @@ class LinearMixedMortality(MixedForecaster):
         weights: str | None = None,
         curve_years: int | None = 10,
         max_iter: int = 500,
+        intervals: str = "empirical",
     ) -> None:
         self.age_split = age_split
         self.trim = trim
         self.weights = weights
         self.curve_years = curve_years
         self.max_iter = max_iter
+        self.intervals = intervals
 
     def _terms(self, several_countries: bool) -> list[Term]:
         return [*_FIXED, *_RANDOM, *[SERIES_LEVELS] * several_countries]

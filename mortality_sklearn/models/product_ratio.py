@@ -22,6 +22,9 @@ class ProductRatio(FunctionalForecaster):
     smoothness : float, default=1.0
     score_model : {"arima", "rwdrift"}, default="arima"
         As in `HyndmanUllah`. `score_model` is that of the product.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" adds to the paths what the model leaves out: misfit that persists and grows,
+        and a drift that changes. "published" gives the model's own, which assume that it is true.
 
     Attributes
     ----------
@@ -47,11 +50,13 @@ class ProductRatio(FunctionalForecaster):
         n_ratio_components: int = 6,
         smoothness: float = 1.0,
         score_model: str = "arima",
+        intervals: str = "empirical",
     ) -> None:
         self.n_components = n_components
         self.n_ratio_components = n_ratio_components
         self.smoothness = smoothness
         self.score_model = score_model
+        self.intervals = intervals
 
     def _decompose(self, curves: FloatArray) -> list[Components]:
         mean = curves.mean(axis=0, keepdims=True)

@@ -1,21 +1,30 @@
 """The random walk with drift: the baseline that every other model has to beat."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy.special import ndtri
 
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn import checks
+from mortality_sklearn.base import Draw, EmpiricalIntervals
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
 from mortality_sklearn.panel import Cube
 
 
-class RandomWalkDrift(BaseForecaster):
+class RandomWalkDrift(EmpiricalIntervals):
     """Each series' log rate continues from its last value, at its mean past change.
 
-    Intervals of the observed rate are the textbook normal ones, the error of the drift included.
-    Those of the underlying rate leave out the part of each change that the next year reverses.
-    Paths keep the correlation of past changes between ages and populations. The fitted rates are
-    the observed ones.
+    The fitted rates are the observed ones.
+
+    Parameters
+    ----------
+    intervals : {"auto", "empirical", "published"}, default="auto"
+        "published" gives the textbook normal intervals of the observed rate, the error of the
+        drift included; those of the underlying rate leave out the part of each change that the
+        next year reverses. "empirical" is as in `BoostedLeeCarter`, and scores better where deaths
+        are few. "auto" is "published", as befits a baseline, unless whole years were filled or
+        smoothed, which the textbook would take for evidence.
 
     Attributes
     ----------
@@ -33,6 +42,18 @@ class RandomWalkDrift(BaseForecaster):
     2004  0.005
     """
 
+    intervals = "auto"
+    _rules: ClassVar = {"intervals": checks.choice("auto", "empirical", "published")}
+    _builds_on_model_paths: ClassVar[bool] = False
+
+    def __init__(self, *, intervals: str = "auto") -> None:
+        self.intervals = intervals
+
+    def _is_published(self) -> bool:
+        if self.intervals != "auto":
+            return super()._is_published()
+        return bool((self.data_.evidence == self.data_.rates).any(axis=2).all())
+
     def _fit(self, data: Cube) -> None:
         self.drift_ = data.layout.by_age(random_walk.drift(data.log_rates))
 
@@ -42,7 +63,7 @@ class RandomWalkDrift(BaseForecaster):
     def _project(self, horizon: int) -> FloatArray:
         return exp_rates(random_walk.extrapolate(self.data_.log_rates, horizon))
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         log_rates = np.log(self.data_.complete_rates[draw.populations])
         shocks = random_walk.innovations(log_rates)
         errors = random_walk.walk_errors(shocks, draw.horizon, draw.n_paths, draw.common)
@@ -52,7 +73,9 @@ class RandomWalkDrift(BaseForecaster):
             )
         return exp_rates(random_walk.extrapolate(log_rates, draw.horizon) + errors)
 
-    def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray:
+    def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray | None:
+        if not self._is_published():
+            return super()._exact_quantiles(horizon, levels, noise)
         log_rates = self.data_.log_rates
         spread = _spread(random_walk.innovations(log_rates), horizon, noise)
         centre = random_walk.extrapolate(log_rates, horizon)

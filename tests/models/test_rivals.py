@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from sklearn.base import clone
 
 from benchmarks.interval_coverage import CASES, coverage
 from mortality_sklearn import (
@@ -118,7 +119,10 @@ def test_the_far_future_of_a_noisy_population_follows_the_trend_and_not_the_nois
 
 def test_lightgbm_intervals_from_a_short_history_do_not_explode():
     short = make_mortality(n_years=8, ages=range(50, 90), n_populations=3, random_state=0)
-    model, year = RIVALS[2].fit(short), [short.index[-1] + 60]
+    model, year = (
+        clone(RIVALS[2]).set_params(intervals="published").fit(short),
+        [short.index[-1] + 60],
+    )
     _, upper = model.predict_interval(year, n_paths=200)
     # A plain walk, with a drift from the four changes that are left after the lags.
     walk = 1.96 * np.log(rates(short)).diff().std() * np.sqrt(60 + 60**2 / 4)
@@ -159,8 +163,8 @@ def test_too_few_years_for_the_lags_names_them():
 
 
 @pytest.mark.parametrize("model", RIVALS, ids=lambda model: type(model).__name__)
-def test_intervals_cover_simulated_data(model):
-    covered = []
+def test_published_intervals_cover_simulated_data(model):
+    model, covered = clone(model).set_params(intervals="published"), []
     for seed in range(40):
         options = {"n_populations": 2, "exposure": 2e4, "random_state": seed}
         counts = make_mortality(n_years=45, ages=range(60, 75), **options)

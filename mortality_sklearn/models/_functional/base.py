@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
+from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
 from mortality_sklearn.base._faults import MERGING, NotConverged
 from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.numerics import random_walk
@@ -19,7 +19,7 @@ from mortality_sklearn.numerics.smoothing.whittaker import smooth_log_rates
 from mortality_sklearn.panel import Cube, Layout
 
 
-class FunctionalForecaster(IndexForecaster):
+class FunctionalForecaster(EmpiricalIntervals, IndexForecaster):
     """A subclass says how the smooth log rates split into parts, which add up again.
 
     A part has a row for each population, or one row that all share.
@@ -81,7 +81,7 @@ class FunctionalForecaster(IndexForecaster):
         spread *= np.sqrt((seen.shape[1] - 2) / np.maximum(seen.sum(axis=1) - 2, 1))[:, None]
         return {"scores": IndexForecast(past, mean, spread)}
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         rows, size, data = draw.populations, (draw.horizon, draw.n_paths), self.data_
         parts = [part if len(part.mean) == 1 else part.take(rows) for part in self._parts]
         paths = np.asarray(sum(part.simulate(*size, draw.common) for part in parts))

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
+from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.models._mixed import tables as mixed_tables
 from mortality_sklearn.numerics import random_walk
@@ -32,7 +32,7 @@ _WANDERING_SPREAD = 0.01  # between the sizes of the wandering at neighbouring s
 _VALUES_PER_CELL = 150
 
 
-class MixedForecaster(IndexForecaster):
+class MixedForecaster(EmpiricalIntervals, IndexForecaster):
     """A regression of log rates on `k`, `kc` and cohort. A subclass lists its terms."""
 
     age_split: int
@@ -175,7 +175,7 @@ class MixedForecaster(IndexForecaster):
     def _indexes(self, horizon: int) -> dict[str, IndexForecast]:
         return {"k": self._walk(self.k_, horizon), "kc": self._walk(self.kc_, horizon)}
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         # Walks stray far from the data, where a curve's slope is a guess, so they act through
         # the average slope. What the curves add to that is a walk of the series' own.
         chosen, size = draw.populations, (draw.horizon, draw.n_paths)
