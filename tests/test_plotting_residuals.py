@@ -1,4 +1,4 @@
-"""Residuals against age, year and cohort."""
+"""Residuals against age, year and cohort, and the Poisson family's parameters."""
 
 import numpy as np
 import pytest
@@ -45,3 +45,14 @@ def test_any_other_model_stands_for_its_data_and_its_fit():
     assert_allclose(maps[0].get_array(), maps[1].get_array())
     with pytest.raises(TypeError, match="a fitted model alone"):
         plotting.plot_residual_scatter(COUNTS)
+
+
+def test_parameters_are_drawn_with_their_bootstrap_and_the_cohort_forecast(ax):
+    model = M7(n_bootstrap=5).fit(COUNTS)
+    *_, cohort = plotting.plot_parameters(model, horizon=10, level=0.5, population="p1", ax=ax)
+    table = model.parameter_table(0.5).query("population == 'p1' and parameter == 'gc'")
+    band = cohort.collections[0].get_paths()[0].vertices[:, 1]
+    assert_allclose([band.min(), band.max()], [table["lower"].min(), table["upper"].max()])
+    births, forecast = cohort.lines[-1].get_data()
+    assert births[-1] == 1989 - 60 + 10
+    assert_allclose(forecast, model.predict_cohort_index(births)["gc", "p1"])

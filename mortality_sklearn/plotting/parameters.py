@@ -8,6 +8,8 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, IndexForecaster, final_forecaster
+from mortality_sklearn.models._poisson.base import PoissonForecaster
+from mortality_sklearn.models._poisson.cohort_base import CohortForecaster
 from mortality_sklearn.panel import Layout
 from mortality_sklearn.panel._years import MAX_HORIZON
 from mortality_sklearn.plotting import style
@@ -61,6 +63,16 @@ def _forecasts(model: BaseForecaster, horizon: int, level: float) -> dict[str, l
     return found
 
 
+def _bootstrap_bounds(model: BaseForecaster, level: float) -> dict[str, list[pd.DataFrame]]:
+    """The lower and upper bound of each estimate, under the name of its chart."""
+    found: dict[str, list[pd.DataFrame]] = {}
+    for bound in model._bootstrap_bounds(level) if isinstance(model, PoissonForecaster) else []:
+        for name in "ax", "bx", "kt", "b0x", "gc":
+            for title, table in _by_term(name, pd.DataFrame(bound[name])).items():
+                found.setdefault(title, []).append(table)
+    return found
+
+
 def plot_parameters(
     estimator: Any, *, horizon: int = 0, level: float = 0.95, ax: Any = None, **select: Any
 ) -> np.ndarray:
@@ -71,8 +83,10 @@ def plot_parameters(
     estimator : fitted model, pipeline or search
     horizon : int, default=0
         Continue each period index for so many years, in a dotted line: see `predict_index`.
+        A cohort index is continued too.
     level : float, default=0.95
-        Of the interval that is shaded around that line, for up to seven lines.
+        Of the interval that is shaded around that line, for up to seven lines. After a bootstrap,
+        the estimates have one too.
     ax : Axes or sequence of Axes, optional
         One for each parameter, or a single one whose place they share.
     **select
@@ -101,7 +115,8 @@ def plot_parameters(
     wanted = _known_labels(model.data_.layout, select)
     checks.integer(0, MAX_HORIZON).check("horizon", horizon)
     forecasts = _forecasts(model, horizon, level) if horizon else {}
-    axes = style.get_axes_grid(ax, len(parameters))
+    checks.SHARE.check("level", level)
+    bounds, axes = _bootstrap_bounds(model, level), style.get_axes_grid(ax, len(parameters))
     named: list[list] = []
     for one, (name, table) in zip(axes, parameters.items(), strict=True):
         kept = np.ones(table.shape[1], dtype=bool)
@@ -113,6 +128,13 @@ def plot_parameters(
         if table.shape[1] > 1 and not is_crowded and list(table.columns) not in named:
             named.append(list(table.columns))
             style.add_legend(one, one.lines[-table.shape[1] :], table.columns)
+        if name in bounds and not is_crowded:
+            _shade(one, table.index, *(bound.to_numpy()[:, kept] for bound in bounds[name]))
+        if name == "gc" and horizon and isinstance(model, CohortForecaster):
+            births = np.arange(table.dropna().index[-1], table.index[-1] + horizon + 1)
+            index = model.predict_cohort_index(births, level)
+            parts = [pd.DataFrame(index[p]).to_numpy()[:, kept] for p in ("gc", "lower", "upper")]
+            _draw_forecast(one, births.tolist(), parts, is_crowded)
         if name in forecasts:  # each starts from the last fitted value
             parts = [np.vstack([table.iloc[-1:], part.loc[:, kept]]) for part in forecasts[name]]
             _draw_forecast(one, [table.index[-1], *forecasts[name][0].index], parts, is_crowded)
@@ -151,10 +173,15 @@ def _draw_forecast(ax: "Axes", years: list[int], parts: list[np.ndarray], is_cro
     if is_crowded:
         _draw_crowd(ax, years, parts[0], "dotted")
         return
-    for number, (centre, lower, upper) in enumerate(zip(*(part.T for part in parts), strict=True)):
+    _shade(ax, years, parts[1], parts[2])
+    for number, centre in enumerate(parts[0].T):
+        ax.plot(years, centre, color=style.line_style(number)["color"], linestyle="dotted")
+
+
+def _shade(ax: "Axes", x: Any, lowers: np.ndarray, uppers: np.ndarray) -> None:
+    for number, (lower, upper) in enumerate(zip(lowers.T, uppers.T, strict=True)):
         colour = style.line_style(number)["color"]
-        ax.fill_between(years, lower, upper, color=colour, alpha=_SHADE, linewidth=0)
-        ax.plot(years, centre, color=colour, linestyle="dotted")
+        ax.fill_between(x, lower, upper, color=colour, alpha=_SHADE, linewidth=0)
 
 
 def _draw_crowd(ax: "Axes", x: Any, columns: np.ndarray, dashes: Any) -> None:

@@ -283,6 +283,12 @@ class PoissonForecaster(IndexForecaster):
             risk *= np.where(last > 0, link.risk_at(last) / link.risk(predictor[0]), 1)
         return link.rates(risk)
 
+    def _bootstrap_bounds(self, level: float) -> list[dict[str, Any]]:
+        """Lower and upper bounds of the estimates, by name; none without a bootstrap."""
+        if not self._replicates[0]:
+            return []
+        return poisson_tables.bootstrap_bounds(self.data_, self._structure, self._replicates, level)
+
     def _residuals(self, kind: str, scaled: bool) -> FloatArray:
         values = np.sqrt(self._weights) * self._link.residuals(kind, *self._deaths())
         values[self._weights == 0] = np.nan

@@ -1,6 +1,7 @@
 """The estimates and the statistics of a Poisson model, as labelled tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from mortality_sklearn.numerics.poisson.grid import Grid
 from mortality_sklearn.numerics.poisson.links import Link
 from mortality_sklearn.numerics.poisson.newton import Solution
 from mortality_sklearn.numerics.poisson.projection import Projection
-from mortality_sklearn.numerics.poisson.structure import Structure
+from mortality_sklearn.numerics.poisson.structure import Parameters, Structure
 from mortality_sklearn.panel import Cube
 
 _ARIMA = ("constant", "sigma", "log_likelihood")
@@ -92,6 +93,22 @@ def labelled(data: Cube, structure: Structure, projections: list[Projection]) ->
         places = projection.estimated
         index[projection.cohorts[0] + places] = projection.estimates.gc[places]
     return *period, layout.by_age(b0x), layout.table(gc, births)
+
+
+def bootstrap_bounds(
+    data: Cube, structure: Structure, replicates: list[list[Projection]], level: float
+) -> list[dict[str, Any]]:
+    """The lower and the upper ends of percentile intervals, labelled as the estimates are."""
+    bounds = []
+    for tail in (1 - level) / 2, (1 + level) / 2:
+        ends = []
+        for fits in replicates:
+            draws = zip(*(vars(fit.estimates).values() for fit in fits), strict=True)
+            values = (np.quantile(draw, tail, axis=0, method="weibull") for draw in draws)
+            ends.append(replace(fits[0], estimates=Parameters(*values)))
+        names = "ax", "bx", "kt", "drift", "b0x", "gc"
+        bounds.append(dict(zip(names, labelled(data, structure, ends), strict=True)))
+    return bounds
 
 
 def parameter_table(
