@@ -70,9 +70,9 @@ class Data:
         return f"{self.source}: {values}; {listed}"
 
 
-def load(options: Namespace, *, for_models: bool = True) -> Data:
+def load(options: Namespace, *, for_models: bool = True, whole: pd.DataFrame | None = None) -> Data:
     """Read, select and prepare. Defaults that suit a model apply unless it is only tabulated."""
-    whole = _read(options)
+    whole = read(options) if whole is None else whole
     source = ", ".join(Path(name).name for name in options.files) or _BUNDLED
     all_labels, sex_level = labels_by_level(whole), Cube.from_panel(whole).layout.sex_level
     wanted, sex = list(options.select), options.sex
@@ -107,7 +107,8 @@ def labels_by_level(panel: pd.DataFrame) -> dict[str, dict[str, Any]]:
     return {name: {str(label): label for label in panel.columns.unique(name)} for name in levels}
 
 
-def _read(options: Namespace) -> pd.DataFrame:
+def read(options: Namespace) -> pd.DataFrame:
+    """The command's files as one panel, or else the bundled data."""
     given = {keyword: getattr(options, f"read_{keyword}") for keyword in READING_FLAGS}
     given = {keyword: value for keyword, value in given.items() if value is not None}
     if options.files:

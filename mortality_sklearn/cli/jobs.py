@@ -15,7 +15,7 @@ from mortality_sklearn.base._draws import plan_draws
 from mortality_sklearn.cli.data import Data
 from mortality_sklearn.cli.journal import Journal
 from mortality_sklearn.cli.outputs import check_paths
-from mortality_sklearn.forecasting import forecast
+from mortality_sklearn.forecasting import Forecast, forecast
 from mortality_sklearn.forecasting._defaults import usual_paths
 from mortality_sklearn.forecasting._saving import require_room
 from mortality_sklearn.model_selection import BacktestResult, RollingOriginSplit, backtest
@@ -72,19 +72,17 @@ class Job:
             self.journal.note(f"Tuning {name} by {self.options.metric} chose {chosen}.")
         return estimator
 
-    def summarise(self, fitted: Any, horizon: int | None, **how: Any) -> ForecastSummary:
-        """The forecast of a fitted estimator. `how` is for `ForecastSummary`."""
-        options = self.options
-        outlook = forecast(
-            fitted,
-            horizon or "auto",
-            n_paths=self.n_paths,
-            random_state=options.seed,
-            n_jobs=self.n_jobs,
-        )
+    def forecast(self, fitted: Any, horizon: int | None) -> Forecast:
+        """The forecast of a fitted estimator."""
+        how = {"n_paths": self.n_paths, "random_state": self.options.seed, "n_jobs": self.n_jobs}
+        outlook = forecast(fitted, horizon or "auto", **how)
         self.journal.progress(f"Drawing {self.n_paths:,} paths up to {outlook.years[-1]}")
-        past = self.data.prepared
-        return ForecastSummary(outlook, past, level=options.level, sex=self.data.sex, **how)
+        return outlook
+
+    def summarise(self, fitted: Any, horizon: int | None, **how: Any) -> ForecastSummary:
+        """That forecast with its past. `how` is for `ForecastSummary`."""
+        outlook, past = self.forecast(fitted, horizon), self.data.prepared
+        return ForecastSummary(outlook, past, level=self.options.level, sex=self.data.sex, **how)
 
     def compare(self, estimators: dict[str, Any], cv: RollingOriginSplit) -> BacktestResult:
         """Backtest the estimators, their intervals included."""

@@ -10,6 +10,7 @@ from textwrap import fill
 import pandas as pd
 
 from mortality_sklearn.cli.journal import Journal
+from mortality_sklearn.cli.reading_flags import flag_of
 from mortality_sklearn.exceptions import Advice, InputError
 from mortality_sklearn.io import atomic_path
 from mortality_sklearn.io.writing.workbook import require_fit
@@ -32,7 +33,7 @@ def check_paths(options: Namespace) -> None:
     """Refuse, before any work, a file that could not be written or that holds an input."""
     taken = {Path(name).expanduser(): "an input" for name in _inputs(options) if name}
     for flag, path in _requested(options).items():
-        where, folder = f"--{flag} {path}", path.absolute().parent
+        where, folder = f"{flag_of(flag)} {path}", path.absolute().parent
         for other, role in taken.items():
             if _is_same(path, other):
                 raise ValueError(f"{where} would overwrite {role}. Choose another name.")
@@ -44,7 +45,7 @@ def check_paths(options: Namespace) -> None:
             raise ValueError(f"{where}: there is no folder {path.parent}. Create it first.")
         if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
             raise ValueError(f"{where} cannot be written: permission is denied.")
-        taken[path] = f"the file of --{flag}"
+        taken[path] = f"the file of {flag_of(flag)}"
 
 
 def check_rows(options: Namespace, **n_rows: int) -> None:
@@ -71,7 +72,7 @@ def write_files(
                 cause = (
                     p.replace(temporary.name, path.name) if isinstance(p, str) else p for p in parts
                 )
-                raise InputError(f"--{flag} {path} was not written: ", *cause) from None
+                raise InputError(f"{flag_of(flag)} {path} was not written: ", *cause) from None
     for path in paths.values():
         journal.progress(f"Wrote {path}")
 

@@ -11,6 +11,7 @@ from mortality_sklearn.cli import values
 from mortality_sklearn.cli.experience_flags import add_experience_flags
 from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
 from mortality_sklearn.cli.record_flags import add_record_flags
+from mortality_sklearn.cli.value_flags import add_value_flags
 
 DEFAULT_MODEL = "AutoMortality"
 BASELINES = ("LeeCarter", "RandomWalkDrift")
@@ -22,6 +23,7 @@ _EXAMPLES = """examples:
   mortality-sklearn forecast Deaths_1x1.txt Exposures_1x1.txt --report report.html
   mortality-sklearn backtest rates.csv --model LeeCarter,BoostedLeeCarter
   mortality-sklearn life-table rates.xlsx --years 2019 --interest 3%
+  mortality-sklearn value members.csv rates.csv --date 2026-12-31 --interest 3% --report value.html
 
 With no FILE, a command runs on the bundled US data. COMMAND --help lists its options."""
 
@@ -98,6 +100,13 @@ def build_parser() -> tuple[_Parser, dict[str, _Parser]]:
         "experience", help=text, description=text, usage=usage
     )
     for add_options in add_experience_flags, add_record_flags, _reading:
+        add_options(command)
+    text = "Value a scheme's pensions, and the longevity risk in them."
+    usage = f"{parser.prog} value MEMBERS [FILE ...] --date DATE [options]"
+    commands["value"] = command = subparsers.add_parser(
+        "value", help=text, description=text, usage=usage
+    )
+    for add_options in add_value_flags, _data, _model, add_record_flags, _reading, _running:
         add_options(command)
     text = "List the models, or describe one and its parameters."
     commands["models"] = subparsers.add_parser("models", help=text, description=text)

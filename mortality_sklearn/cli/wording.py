@@ -9,8 +9,18 @@ from mortality_sklearn.exceptions import Advice, RecordRemedy, Remedy
 
 _FLAGS = {"assume_open": "open_ended", "breaks": "age_groups", "n_paths": "paths"}
 _OWN_FLAGS = {"age", "ages", "sex", "years", "horizon", "neighbours", "shock_years"}
-_OWN_FLAGS |= {"start", "end", "open_age", "age_groups", "extend_to", "paths", *READING_FLAGS}
-_PREPARING = (None, "select", "forecast", "read_panel", "prepare", "AgeGrouper")
+_OWN_FLAGS |= {
+    "start",
+    "end",
+    "spouse_age_gap",
+    "scale",
+    "open_age",
+    "age_groups",
+    "extend_to",
+    "paths",
+    *READING_FLAGS,
+}
+_PREPARING = (None, "select", "forecast", "read_panel", "apply_scale", "prepare", "AgeGrouper")
 _COUNTERPARTS = {
     "AgeGrouper": "--open-age or --age-groups",
     "OldAgeExtender": "--extend-to",

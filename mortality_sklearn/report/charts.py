@@ -23,7 +23,7 @@ _WIDTH, _HEIGHT, _LOW = 11.2, 3.6, 2.8
 
 def rate_fans(summary: ForecastSummary) -> "Figure":
     """A fan chart of rates for each of the first populations."""
-    figure, axes = _grid(_n_shown(summary))
+    figure, axes = grid(_n_shown(summary))
     for number, ax in enumerate(axes):
         mean, lower, upper, past = (
             _panel_of(cube, number) for cube in (summary.mean, *summary.bounds, summary.past)
@@ -37,7 +37,7 @@ def life_expectancy_fans(summary: ForecastSummary) -> "Figure":
     shown = list(range(_n_shown(summary)))
     groups = [shown] if len(shown) <= 2 else [[p] for p in shown]
     charts = list(product(groups, summary.life_expectancies.items()))
-    figure, axes = _grid(len(charts), height=_HEIGHT if len(groups) == 1 else _LOW)
+    figure, axes = grid(len(charts), height=_HEIGHT if len(groups) == 1 else _LOW)
     for ax, (group, (age, life)) in zip(axes, charts, strict=True):
         names = [population_name(summary.layout, p) for p in group]
         title = f"Life expectancy at age {age}"
@@ -55,7 +55,7 @@ def life_expectancy_fans(summary: ForecastSummary) -> "Figure":
 
 def residual_maps(observed: Cube, fitted: Cube) -> "Figure":
     """A heat map of residuals for each of the first populations."""
-    figure, axes = _grid(min(fitted.layout.n_populations, FEW_POPULATIONS))
+    figure, axes = grid(min(fitted.layout.n_populations, FEW_POPULATIONS))
     for number, ax in enumerate(axes):
         plotting.plot_residual_map(_panel_of(observed, number), _panel_of(fitted, number), ax=ax)
     return figure
@@ -66,14 +66,14 @@ def parameters(summary: ForecastSummary) -> "Figure | None":
     n_plots = len(fitted_parameters(summary.outlook.model))
     if not n_plots:
         return None
-    figure, axes = _grid(n_plots, n_columns=2 if n_plots in (2, 4) else 3, height=_LOW)
+    figure, axes = grid(n_plots, n_columns=2 if n_plots in (2, 4) else 3, height=_LOW)
     plotting.plot_parameters(summary.outlook.model, ax=axes)
     return figure
 
 
 def backtest_errors(result: BacktestResult, metric: str, breakdowns: list[str]) -> "Figure":
     """Each model's errors, in a chart for each of `breakdowns`."""
-    figure, axes = _grid(len(breakdowns))
+    figure, axes = grid(len(breakdowns))
     for ax, by in zip(axes, breakdowns, strict=True):
         result.plot(by, metric, ax=ax)
     for ax in axes[:-1]:
@@ -93,7 +93,7 @@ def _panel_of(cube: Cube, population: int) -> pd.DataFrame:
     return cube.take_populations(slice(population, population + 1)).to_panel()
 
 
-def _grid(n_plots: int, n_columns: int = 2, height: float = _HEIGHT) -> tuple["Figure", np.ndarray]:
+def grid(n_plots: int, n_columns: int = 2, height: float = _HEIGHT) -> tuple["Figure", np.ndarray]:
     from matplotlib.figure import Figure
 
     n_columns = min(n_columns, n_plots)

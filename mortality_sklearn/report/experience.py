@@ -95,7 +95,7 @@ class ExperienceSummary:
 
     def figure(self) -> "Figure":
         """The ratios and their limits by age and by year, for the first populations."""
-        figure, axes = charts._grid(2)
+        figure, axes = charts.grid(2)
         for ax, name in zip(axes, ("age", "year"), strict=True):
             self._draw(ax, name)
         return figure

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.exceptions import Advice, DataWarning, InputError, Remedy
+from mortality_sklearn.exceptions import Advice, DataWarning, InputError, RecordRemedy, Remedy
 from mortality_sklearn.io.cells import as_text, each, listed
 from mortality_sklearn.io.records import Field, Records, read_records
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -232,7 +232,7 @@ def _report_unused(records: Records) -> None:
             f"{records.origin}: the column(s) {listed(map(repr, unread))} are not used, and every "
             f"record is valued as a living member. Only {', '.join(_FIELDS)} are read. If a column "
             "is one of those, name it with ",
-            Remedy("rename", {unread[0]: "start_age"}),
+            RecordRemedy("rename", {unread[0]: "start_age"}),
             ".",
         )
 

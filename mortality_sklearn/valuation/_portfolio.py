@@ -206,22 +206,26 @@ class Valuation:
     def with_long_term_rate(self, long_term_rate: Any) -> float:
         """The best estimate if improvements moved from today's to `long_term_rate`.
 
-        They start as the mortality has them after the valuation year, and follow the rule of
-        `actuarial.extend_scale`. A number holds up to age 85, and falls to 0 at 110; a dict gives
-        the rate by age.
+        They start as the mortality has them after the valuation year, or after a forecast's first
+        year if that is later, and follow the rule of `actuarial.extend_scale`. A number holds up
+        to age 85, and falls to 0 at 110; a dict gives the rate by age.
         """
         LONG_TERM_RATE.check("long_term_rate", long_term_rate)
         if not np.ndim(long_term_rate) and not hasattr(long_term_rate, "items"):
             long_term_rate = {85: long_term_rate, 110: 0.0}
         basis, calendar = self._basis, self._basis.calendar
         ages = np.arange(calendar.first_age, calendar.last_age + 1)
-        following = min(1, basis.qx.shape[1] - 1)
-        change = ratio(basis.qx[:, following], basis.qx[:, 0], 1.0)
+        # The step from a fitted year to a forecast one may be a jump, which is no improvement.
+        first = 0 if self.forecast is None else (basis.data.years < self.forecast.years[0]).sum()
+        following = min(first + 1, basis.qx.shape[1] - 1)
+        change = ratio(basis.qx[:, following], basis.qx[:, first], 1.0)
         start = 1 - change ** (1 / basis.data.step)
         curve = long_term_curve(long_term_rate)
         scale = improvement.converge(start, ages, len(ages), curve, 10, 20)
         falls = np.concatenate([np.zeros_like(scale[:, :1]), np.log1p(-scale).cumsum(axis=1)], 1)
-        qx = self._closed(improvement.improved(basis.qx[:, :1], falls))
+        before = basis.qx[:, calendar.rows[calendar.rows < first]]
+        later = improvement.improved(basis.qx[:, first, None], falls)
+        qx = self._closed(np.concatenate([before, later], axis=1))
         return self._value(qx, replace(calendar, rows=np.arange(qx.shape[1]))).total
 
     def _value(self, qx: FloatArray, calendar: Calendar | None = None) -> exact.Values:

@@ -162,6 +162,12 @@ def test_a_long_term_rate_gives_the_value_on_the_extended_scale():
     assert result.with_long_term_rate(0.015) == pytest.approx(expected, rel=1e-7)
 
 
+def test_a_jump_from_the_fitted_rates_is_not_taken_for_an_improvement(history):
+    outlook = forecast(LeeCarter(jump_off="observed").fit(history), horizon=60)
+    eve, day = (value_portfolio(member(65), outlook, date, 0.03) for date in ("2007-12-31", DATE))
+    assert eve.with_long_term_rate(0.01) == pytest.approx(day.with_long_term_rate(0.01), rel=2e-4)
+
+
 def test_a_saved_forecast_gives_the_same_values(scheme, history, tmp_path):
     outlook = forecast(LeeCarter().fit(history), horizon=90, n_paths=20)
     outlook.save(tmp_path / "basis.zip")
