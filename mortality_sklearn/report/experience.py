@@ -59,13 +59,13 @@ class ExperienceSummary:
 
     def headline(self) -> str:
         """The overall result, and what it means."""
-        total = self.tables["all"].iloc[0]
+        total, digits = self.tables["all"].iloc[0], int(not self.by_amounts)
         verdict = "no clear difference from the table"
         if total["upper"] < 1 or total["lower"] > 1:
             verdict = f"mortality is {'lower' if total['upper'] < 1 else 'higher'} than the table's"
         return (
             f"By {'amounts' if self.by_amounts else 'lives'}, deaths were {total['actual']:,.0f} "
-            f"against {total['expected']:,.1f} expected, or {total['ratio']:.1%}. The "
+            f"against {total['expected']:,.{digits}f} expected, or {total['ratio']:.1%}. The "
             f"{100 * self.level:g}% limits are {total['lower']:.1%} and {total['upper']:.1%}: "
             f"{verdict}."
         )

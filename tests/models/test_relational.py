@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
@@ -58,6 +59,8 @@ def test_later_years_of_the_reference_are_never_read():
     one, other = (model(reference).fit(scheme(100)) for reference in (NATION, changed))
     assert one.predict(FUTURE).equals(other.predict(FUTURE))
     assert one.sample(FUTURE, 5, 0).equals(other.sample(FUTURE, 5, 0))
+    with pytest.raises(ValueError, match="has seen the test years"):
+        model(forecaster=FrozenEstimator(LeeCarter().fit(NATION))).fit(scheme(100))
 
 
 def test_a_reference_that_ends_early_is_projected_over_the_gap():

@@ -17,6 +17,7 @@ from mortality_sklearn.actuarial._matching import (
     year_rows,
 )
 from mortality_sklearn.base import BaseForecaster, Draw, final_forecaster
+from mortality_sklearn.base._nesting import require_unseen
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.io import read_panel
 from mortality_sklearn.numerics import random_walk
@@ -61,8 +62,9 @@ class Reference:
         if given is None or not (forecaster == TABLE or _is_table(source, last, forecaster)):
             past = source if given is None else _up_to(source, last, data.years[0])
             estimator = clone(default if forecaster is None else forecaster)
+            require_unseen(estimator, last + 1)
             direct = isinstance(estimator, BaseForecaster) and given is None
-            model = final_forecaster(estimator.fit(past if direct else past.to_panel()))
+            model = final_forecaster(estimator.fit(past if direct else past.to_panel(), None))
             source = _observed(model)
         served = serving_populations(source.layout, data.layout, "reference")
         return cls(data, source, model, served, age_weights(source, data, "reference"))
