@@ -32,7 +32,8 @@ def serving_populations(source: Layout, target: Layout, name: str) -> IntArray:
     elif "sex" not in keys and {"female", "male"} <= set(ours.get("sex", ())) and name != "scale":
         warnings.warn(
             f"The {name} is not by sex, so it is used for women and men alike. If there is one "
-            "for each sex, join them with combine({'female': ..., 'male': ...}, 'sex').",
+            "for each sex, read both files together, or join them with combine({'female': ..., "
+            "'male': ...}, 'sex').",
             DataWarning,
             stacklevel=4,
         )

@@ -143,10 +143,10 @@ def write_experience_report(
         The sources, the period, and whatever else it takes to repeat the work.
     """
     sections = {
-        "Result": _result(summary),
+        "Result": _result(summary, notes),
         "By age": _listing(summary, "age", "Age last birthday"),
         "By year": _listing(summary, "year", "Calendar year"),
-        "Data and method": _method(summary, notes, settings or {}),
+        "Data and method": _method(summary, settings or {}),
     }
     subtitle = f"Actual against expected deaths. Made with mortality-sklearn {__version__}."
     text = page(title, subtitle, sections)
@@ -154,8 +154,11 @@ def write_experience_report(
         temporary.write_text(text, encoding="utf-8")
 
 
-def _result(summary: ExperienceSummary) -> Iterator[str]:
+def _result(summary: ExperienceSummary, notes: Sequence[str]) -> Iterator[str]:
     yield element("p", summary.headline())
+    if notes:
+        yield element("h3", "Notes and warnings")
+        yield bullets(notes)
     yield from _listing(summary, "population", "Each population")
     caption = (
         f"Points are ratios, and lines their {100 * summary.level:g}% limits; those of very few "
@@ -173,9 +176,7 @@ def _listing(summary: ExperienceSummary, name: str, caption: str) -> Iterator[st
     yield table(rows.iloc[:_MAX_LISTED], caption)
 
 
-def _method(
-    summary: ExperienceSummary, notes: Sequence[str], settings: Mapping[str, object]
-) -> Iterator[str]:
+def _method(summary: ExperienceSummary, settings: Mapping[str, object]) -> Iterator[str]:
     yield facts(settings)
     weighting = "Each member counts with their amount, and the limits allow for unequal amounts."
     yield bullets(
@@ -189,6 +190,3 @@ def _method(
             f"{FULL_CREDIBILITY:,} deaths of equal weight.",
         ]
     )
-    if notes:
-        yield element("h3", "Notes and warnings")
-        yield bullets(notes)
