@@ -26,14 +26,14 @@ class NotConverged(Advice, ConvergenceWarning):
     """A `ConvergenceWarning` with remedies."""
 
 
-def report_faults(data: Cube, model: str, rule: str) -> None:
+def report_faults(data: Cube, model: str, rule: str, needs_deaths: bool = True) -> None:
     """Count zeros and missing cells in one warning, which ends with the model's `rule`."""
     report_scale(data, model)
     positive = data.rates > 0
     if positive.all():
         return
     empty = ~positive.any(axis=(1, 2))
-    if empty.any():
+    if empty.any() and needs_deaths:
         raise InputError(
             f"There are no deaths at any age or year for "
             f"{data.layout.describe(int(empty.argmax()))}. Leave it out with ",

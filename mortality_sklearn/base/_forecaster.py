@@ -56,6 +56,7 @@ class BaseForecaster(PanelEstimator, ABC):
     _min_years: ClassVar[int] = 3
     _gap_rule: ClassVar[str] = gaps.RULE
     _forgets_early_years: ClassVar[bool] = False
+    _needs_deaths: ClassVar[bool] = True
 
     @abstractmethod
     def _fit(self, data: Cube) -> None:
@@ -79,7 +80,7 @@ class BaseForecaster(PanelEstimator, ABC):
         data = self._read(X)
         require_even_years(data.years)
         if not isinstance(X, Cube):  # a Cube comes from an enclosing model, which has reported
-            report_faults(data, type(self).__name__, self._gap_rule)
+            report_faults(data, type(self).__name__, self._gap_rule, self._needs_deaths)
             report_years(data, type(self).__name__)
             if not self._forgets_early_years:
                 report_long_history(data, type(self).__name__)

@@ -17,10 +17,10 @@ from mortality_sklearn.actuarial._matching import (
     year_rows,
 )
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
-from mortality_sklearn.experience._amounts import death_sizes
 from mortality_sklearn.io import read_panel
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._amounts import death_sizes
 from mortality_sklearn.panel._plausibility import report_scale
 
 FULL_CREDIBILITY = 1082

@@ -10,7 +10,6 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.exceptions import DataWarning, PreparationWarning
-from mortality_sklearn.experience._amounts import DEATH_SIZE, DeathSize
 from mortality_sklearn.experience._members import Members
 from mortality_sklearn.io.cells import counted, each
 from mortality_sklearn.io.records import Records
@@ -18,6 +17,7 @@ from mortality_sklearn.io.records.headings import field_of
 from mortality_sklearn.numerics.arrays import IntArray
 from mortality_sklearn.numerics.observations.exposure import age_on, lived, year_of
 from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._amounts import DEATH_SIZE, DeathSize
 
 OLDEST = 125
 INSTANT = 1e-10

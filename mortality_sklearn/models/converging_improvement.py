@@ -17,11 +17,11 @@ from mortality_sklearn.actuarial._scale import (
 )
 from mortality_sklearn.exceptions import DataWarning, Remedy
 from mortality_sklearn.models._graduated import base
-from mortality_sklearn.models._graduated.lives import DISPERSION, as_lives
+from mortality_sklearn.models._graduated.lives import DISPERSION
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
 from mortality_sklearn.numerics.life_tables import improvement
 from mortality_sklearn.numerics.observations.shocks import PANDEMIC_YEARS
-from mortality_sklearn.numerics.smoothing.graduation import Graduator, differences
+from mortality_sklearn.numerics.smoothing.graduation import Graduator, differences, first_guess
 from mortality_sklearn.panel import Cube
 
 MP_2020 = {62: 0.0135, 80: 0.011, 95: 0.004, 115: 0.0}
@@ -30,6 +30,7 @@ MP_2020 = {62: 0.0135, 80: 0.011, 95: 0.004, 115: 0.0}
 # All chosen by hand.
 _FULL_WEIGHT_DEATHS = 1000  # the noise of such a cell, 3%, is about that of a winter's weather
 _FEWEST_DEATHS, _FEWEST_YEARS = 20_000, 10
+_HIGHEST_RATE = 1e6  # beyond it, a rate cannot be found again from its probability
 _EDGE_YEARS = 8  # a shock this close to the end still bends the last improvements
 
 
@@ -112,7 +113,7 @@ class ConvergingImprovement(base.GraduatedForecaster):
         self.n_jobs = n_jobs
 
     def _fit(self, data: Cube) -> None:
-        deaths, exposure, _ = as_lives(data, self.dispersion)
+        deaths, exposure, _ = self._as_lives(data)
         self._report_weak_data(deaths, exposure)
         # Rates alone say nothing of the ages' sizes, so there a life table's survivors stand in.
         hazard = np.minimum(data.complete_rates * np.minimum(data.layout.widths, 5), 1)
@@ -123,7 +124,7 @@ class ConvergingImprovement(base.GraduatedForecaster):
         log_rates, jump, patterns, done = map(np.array, zip(*fits, strict=True))
         self._keep_errors(log_rates, deaths, exposure, patterns, len(data.years) - 1 - jump, done)
 
-        qx = as_probabilities(exp_rates(log_rates), data.layout)
+        qx = as_probabilities(np.minimum(exp_rates(log_rates), _HIGHEST_RATE), data.layout)
         past = (1 - (qx[:, 1:] / qx[:, :-1]) ** (1 / data.step)).repeat(data.step, axis=1)
         scale = np.array([self._extended(*own) for own in zip(past, jump * data.step, strict=True)])
         self._first, self._scale = qx[:, :1], scale
@@ -165,7 +166,7 @@ class ConvergingImprovement(base.GraduatedForecaster):
         totals = deaths.sum(axis=0, keepdims=True), exposure.sum(axis=0, keepdims=True)
         by_age = base.age_differences(self.data_.layout, deaths, 2)
         graduator = Graduator(np.zeros((0, 1)), by_age)
-        return graduator.graduate(*totals, base.first_guess(*totals), [None, None]).log_rates[0]
+        return graduator.graduate(*totals, first_guess(*totals), [None, None]).log_rates[0]
 
     def _extended(self, past: FloatArray, n_known: int) -> FloatArray:
         """One population's scale (year, age): its first `n_known` years, and then the rule's."""

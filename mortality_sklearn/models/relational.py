@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models._graduated.base import centres
-from mortality_sklearn.models._graduated.lives import DISPERSION, as_lives
+from mortality_sklearn.models._graduated.lives import DISPERSION, LivesForecaster
 from mortality_sklearn.models._relational.reference import TABLE, Reference, is_reference
 from mortality_sklearn.models._wrapping.members import ESTIMATOR
 from mortality_sklearn.models.auto import AutoMortality
@@ -22,7 +22,7 @@ _TAIL = 0.005  # chosen by hand: the share of expected deaths at each end where 
 _IMPLAUSIBLE = 4.0  # prior standard deviations
 
 
-class RelationalMortality(BaseForecaster):
+class RelationalMortality(LivesForecaster):
     """A scheme or other small population, as a level and a slope against a large one.
 
     The log of its rates over the reference's is a straight line in age. Level and slope are
@@ -85,6 +85,7 @@ class RelationalMortality(BaseForecaster):
         "dispersion": DISPERSION,
     }
     _min_years = 1
+    _needs_deaths = False  # without any, a population stays close to the reference
     _needs_counts = _forgets_early_years = True
     _gap_rule = "the likelihood reads zeros as they are, and missing cells follow the reference"
 
@@ -106,10 +107,13 @@ class RelationalMortality(BaseForecaster):
         self.dispersion = dispersion
 
     def _fit(self, data: Cube) -> None:
-        deaths, exposure, dispersion = as_lives(data, self.dispersion)
+        deaths, exposure, dispersion = self._as_lives(data)
+        if not exposure.any():
+            raise ValueError("RelationalMortality needs exposures above 0, but X has none.")
         self._reference = Reference.of(data, self.reference, self.forecaster, AutoMortality())
         expected = (exposure * self._reference.rates(data.years)).sum(axis=1)
-        ages, shares = centres(data.layout), expected / expected.sum(axis=1, keepdims=True)
+        shares = np.where(expected.any(axis=1, keepdims=True), expected, expected.sum(axis=0))
+        ages, shares = centres(data.layout), shares / shares.sum(axis=1, keepdims=True)
         ends = [ages[(shares.cumsum(axis=1) >= q).argmax(axis=1), None] for q in (_TAIL, 1 - _TAIL)]
         held = np.clip(ages, *ends)
         centre = np.vecdot(shares, held)

@@ -11,12 +11,14 @@ from sklearn.utils.parallel import Parallel, delayed
 from mortality_sklearn import checks
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models._graduated import base
-from mortality_sklearn.models._graduated.lives import DISPERSION, as_lives
+from mortality_sklearn.models._graduated.lives import DISPERSION
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.smoothing.graduation import Graduator, differences
+from mortality_sklearn.numerics.smoothing.graduation import Graduator, differences, first_guess
 from mortality_sklearn.panel import Cube
 
 _TREND_YEARS = 20  # chosen by hand: the slope at a surface's very edge is mostly chance
+_VAGUE_FACTOR = 5  # chosen by hand: between a rate and its 95% limits
+_VAGUE = np.log(_VAGUE_FACTOR) / 1.96
 
 
 class WhittakerHenderson(base.GraduatedForecaster):
@@ -41,7 +43,8 @@ class WhittakerHenderson(base.GraduatedForecaster):
         Add up the years, and graduate one table over age alone, as for a single year.
     dispersion : "auto" or float, default="auto"
         What one death counts for: 1 for lives, and squared amounts over amounts for a panel by
-        amounts. `"auto"` takes 1, unless the deaths scatter over five times as much as counts.
+        amounts. `"auto"` takes that from a panel of `experience_panel`. For any other it takes 1,
+        unless the deaths scatter over five times as much as counts do.
     n_jobs : int, optional
         Workers, over populations.
 
@@ -98,7 +101,7 @@ class WhittakerHenderson(base.GraduatedForecaster):
         return self.rates_ / factor, self.rates_ * factor
 
     def _fit(self, data: Cube) -> None:
-        deaths, exposure, dispersion = as_lives(data, self.dispersion)
+        deaths, exposure, dispersion = self._as_lives(data)
         counts = [
             n.sum(axis=1, keepdims=True) if self.pool_years else n for n in (deaths, exposure)
         ]
@@ -121,6 +124,14 @@ class WhittakerHenderson(base.GraduatedForecaster):
         self.rates_ = layout.panel(self._checked(self._fitted()), data.years)
         errors = np.broadcast_to(np.sqrt(variance), deaths.shape).copy()
         errors[..., -1] *= not layout.closed
+        if (vague := errors > _VAGUE).any():
+            warnings.warn(
+                f"WhittakerHenderson: the deaths leave {vague.sum():,} rates unsure by a factor of "
+                f"{_VAGUE_FACTOR} or more (the first: {data.locate(vague)}). Keep to the ages with "
+                "data, pool the years, or tie the rates to a table with RelationalMortality.",
+                DataWarning,
+                stacklevel=3,
+            )
         self.standard_errors_ = layout.panel(errors, data.years)
         self.smoothing_ = (
             layout.table(smoothing[:, ::-1], pd.Index(["age", "year"]))
@@ -139,7 +150,7 @@ class WhittakerHenderson(base.GraduatedForecaster):
             base.age_differences(self.data_.layout, deaths, age_order),
         )
         smoothing = [None if value == "auto" else value for value in base.by_axis(self.smoothing)]
-        fit = graduator.graduate(deaths, exposure, base.first_guess(deaths, exposure), smoothing)
+        fit = graduator.graduate(deaths, exposure, first_guess(deaths, exposure), smoothing)
         patterns = fit.error_patterns(sums, base.N_PATTERNS)
         freedom = fit.degrees_of_freedom
         return fit.log_rates, fit.variance, patterns, fit.smoothing, freedom, fit.converged

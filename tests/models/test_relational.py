@@ -8,8 +8,9 @@ from sklearn.pipeline import make_pipeline
 
 from mortality_sklearn import LeeCarter, RelationalMortality, forecast, load_forecast
 from mortality_sklearn.actuarial import apply_scale
-from mortality_sklearn.datasets import make_mortality
+from mortality_sklearn.datasets import load_us_ssa, make_members, make_mortality
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.experience import experience_panel
 from mortality_sklearn.io import write_panel
 from mortality_sklearn.panel import combine, select
 from mortality_sklearn.preprocessing import AgeGrouper
@@ -104,6 +105,22 @@ def test_a_ready_table_is_used_as_it_is():
 def test_amounts_get_the_credibility_of_their_lives():
     lives, amounts = (model().fit(scheme(10) * size) for size in (1, 5000))
     assert amounts.credibility_ == pytest.approx(lives.credibility_, abs=0.03)
+
+
+def test_an_experience_by_amounts_brings_its_own_dispersion():
+    members = make_members(2000, random_state=0).query("~died or exit > '2007'")
+    counts = experience_panel(members, "2007-01-01", "2008-01-01", amounts=True)
+    fitted = RelationalMortality(load_us_ssa(), forecaster="table").fit(counts)
+    sums = members.assign(square=members["amount"] ** 2).groupby("sex")[["amount", "square"]].sum()
+    assert_allclose(fitted.dispersion_, sums["square"] / sums["amount"], rtol=0.15)
+
+
+def test_a_population_without_deaths_or_exposure_stays_near_the_reference():
+    none = scheme(0.1, level=0)
+    fitted = model().fit(combine({"no deaths": none, "nobody": none * 0}))
+    assert 0.9 < fitted.level_["no deaths"] < fitted.level_["nobody"] == 1
+    assert fitted.credibility_["nobody"] == pytest.approx(0)
+    assert np.isfinite(fitted.predict_interval(FUTURE, n_paths=20)).all()
 
 
 def test_files_groups_searches_and_saved_forecasts(tmp_path):

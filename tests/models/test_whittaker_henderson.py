@@ -65,6 +65,7 @@ def test_a_surface_is_the_penalised_fit_at_the_peak_of_the_marginal_likelihood(n
     assert_allclose(np.log(given.rates_).to_numpy().ravel(), dense_fit(counts, 500, 20)[0], 1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.* unsure by a factor")
 def test_limits_cover_the_truth_where_many_cells_have_no_deaths():
     counts, truth = make_mortality(
         1, range(40, 90), 30, exposure=300, return_truth=True, random_state=0
@@ -85,3 +86,8 @@ def test_pooled_years_give_the_table_of_their_sum():
     total.attrs = counts.attrs
     pooled = WhittakerHenderson(pool_years=True).fit(counts).rates_
     assert_allclose(pooled, WhittakerHenderson().fit(total).rates_.iloc[[0] * 5])
+
+
+def test_rates_that_the_deaths_leave_open_are_pointed_out():
+    with pytest.warns(DataWarning, match="unsure by a factor of 5"):
+        WhittakerHenderson().fit(make_mortality(1, range(40, 90), exposure=5, random_state=0))

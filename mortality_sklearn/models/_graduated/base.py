@@ -9,7 +9,8 @@ from scipy.ndimage import uniform_filter1d
 from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw
+from mortality_sklearn.models._graduated.lives import LivesForecaster
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates, ratio
 from mortality_sklearn.numerics.observations.noise import latest_exposure, poisson_rates
@@ -52,15 +53,7 @@ def age_differences(layout: Layout, deaths: FloatArray, order: int) -> FloatArra
     return differences(x / usual, order, np.s_[int(infants) : len(x) - int(oldest)])
 
 
-def first_guess(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
-    """Log rates (year, age) to start from: each age's crude rate, pooled with its neighbours'."""
-    pooled = [uniform_filter1d(part.sum(axis=0), 5) for part in (deaths, exposure)]
-    crude = deaths.sum() / exposure.sum()
-    rates = (np.maximum(pooled[0], 0) + 0.1) / (np.maximum(pooled[1], 0) + 0.1 / crude)
-    return np.tile(np.log(rates), (len(deaths), 1))
-
-
-class GraduatedForecaster(BaseForecaster):
+class GraduatedForecaster(LivesForecaster):
     """A model that continues a graduated surface by a rule, which has no chance of its own.
 
     Its paths add three errors to the forecast: that of the estimated level and improvement; a

@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 from scipy import linalg, optimize, sparse
+from scipy.ndimage import uniform_filter1d
 
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 
@@ -31,6 +32,14 @@ def differences(x: FloatArray, order: int, joined: slice = np.s_[:]) -> FloatArr
     for k in range(1, min(order, len(x)) + 1):
         matrix = k * np.diff(matrix, axis=0) / (x[k:] - x[:-k])[:, None]
     return matrix
+
+
+def first_guess(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    """Log rates (year, age) to start from: each age's crude rate, pooled with its neighbours'."""
+    pooled = [uniform_filter1d(part.sum(axis=0), 5) for part in (deaths, exposure)]
+    crude = (deaths.sum() or 1.0) / exposure.sum()
+    rates = (np.maximum(pooled[0], 0) + 0.1) / (np.maximum(pooled[1], 0) + 0.1 / crude)
+    return np.tile(np.log(rates), (len(deaths), 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import pandas as pd
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.numerics.observations.dispersion import evident_dispersion
-from mortality_sklearn.panel import Cube
+from mortality_sklearn.panel._cube import Cube
 
 DEATH_SIZE = "death_size"
 """The key in `attrs`: what one death counts for, as squared amounts over amounts."""
@@ -39,7 +39,7 @@ class DeathSize(str):
 def death_sizes(data: Cube, attrs: Mapping[Any, Any]) -> FloatArray:
     """The variance of each cell's deaths over their mean: 1 for lives."""
     record = attrs.get(DEATH_SIZE)
-    if (sizes := _own_cells(data, record)) is not None:
+    if (sizes := recorded_sizes(data, attrs)) is not None:
         return sizes
     if record is not None:
         sizes, source = np.full(len(data.rates), float(record)), "their average over the records"
@@ -56,9 +56,9 @@ def death_sizes(data: Cube, attrs: Mapping[Any, Any]) -> FloatArray:
     return np.broadcast_to(sizes[:, None, None], data.rates.shape)
 
 
-def _own_cells(data: Cube, record: Any) -> FloatArray | None:
+def recorded_sizes(data: Cube, attrs: Mapping[Any, Any]) -> FloatArray | None:
     """The recorded sizes, if `data` is a part of the panel that they were recorded for."""
-    if not isinstance(record, DeathSize):
+    if not isinstance(record := attrs.get(DEATH_SIZE), DeathSize) or data.deaths is None:
         return None
     whole, sizes = record.cells
     years = pd.Index(whole.years).get_indexer(data.years)[:, None]
