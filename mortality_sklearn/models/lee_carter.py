@@ -2,18 +2,26 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
-from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecaster
+from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
 from mortality_sklearn.base._faults import MERGING, NotConverged
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics import random_walk
-from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
-from mortality_sklearn.numerics.lee_carter.decomposition import fit_lee_carter, match_index, surface
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, exp_rates
+from mortality_sklearn.numerics.lee_carter import fitting_period
+from mortality_sklearn.numerics.lee_carter.decomposition import (
+    Factors,
+    fit_lee_carter,
+    match_index,
+    surface,
+)
 from mortality_sklearn.numerics.life_tables.life_table import life_expectancy
 from mortality_sklearn.panel import Cube
 
@@ -32,6 +40,11 @@ class LeeCarter(EmpiricalIntervals, IndexForecaster):
         The first two need counts.
     jump_off : {"fitted", "observed"}, default="fitted"
         Which rates of the last training year the forecast starts from.
+    fitting_period : {"all", "bms"}, default="all"
+        "bms" fits each population from the year on which its `kt` is nearest to a line (Booth,
+        Maindonald and Smith 2002, who also set `adjust="dxt"`). It needs counts.
+    min_period : int, default=20
+        That year lies at least so many years before the last.
     intervals : {"empirical", "published"}, default="empirical"
         "empirical" adds to the paths what the model leaves out: misfit that persists and grows,
         and a drift that changes. "published" gives the model's own, which assume that it is true.
@@ -41,7 +54,9 @@ class LeeCarter(EmpiricalIntervals, IndexForecaster):
     ax_, bx_ : Series or DataFrame
         By age, with a column for each population. `bx_` sums to 1.
     kt_ : Series or DataFrame
-        By year.
+        By year; NaN before `first_year_`.
+    first_year_ : int or Series
+        Where the fitting period starts. Fitted rates before it go back along the drift.
     drift_ : float or Series
         Mean change of `kt_` per step.
 
@@ -58,38 +73,80 @@ class LeeCarter(EmpiricalIntervals, IndexForecaster):
     _rules: ClassVar = {
         "adjust": checks.choice("none", "dt", "dxt", "e0"),
         "jump_off": checks.choice("fitted", "observed"),
+        "fitting_period": checks.choice("all", "bms"),
+        "min_period": checks.integer(2),
     }
 
     def __init__(
-        self, *, adjust: str = "none", jump_off: str = "fitted", intervals: str = "empirical"
+        self,
+        *,
+        adjust: str = "none",
+        jump_off: str = "fitted",
+        fitting_period: str = "all",
+        min_period: int = 20,
+        intervals: str = "empirical",
     ) -> None:
         self.adjust = adjust
         self.jump_off = jump_off
+        self.fitting_period = fitting_period
+        self.min_period = min_period
         self.intervals = intervals
 
     def _fit(self, data: Cube) -> None:
-        log_rates = data.log_rates
-        ax, bx, kt = fit_lee_carter(log_rates)
-        if self.adjust != "none":
-            kt, failed = match_index((ax, bx, kt), self._mismatch(data, bx))
-            if failed.any():
-                population, year = np.argwhere(failed)[0]
-                warnings.warn(
-                    NotConverged(
-                        f"adjust={self.adjust!r} found no match in {failed.sum()} years (the "
-                        f"first: {data.years[year]}, {data.layout.describe(population)}), which "
-                        "keep their unadjusted kt. Merging sparse old ages with ",
-                        MERGING,
-                        " often helps.",
-                    ),
-                    stacklevel=3,
-                )
+        self._first, (ax, bx, kt), failed = self._best_period(data)
+        if failed.any():
+            population, year = np.argwhere(failed)[0]
+            warnings.warn(
+                NotConverged(
+                    f"adjust={self.adjust!r} found no match in {failed.sum()} years (the "
+                    f"first: {data.years[year]}, {data.layout.describe(population)}), which "
+                    "keep their unadjusted kt. Merging sparse old ages with ",
+                    MERGING,
+                    " often helps.",
+                ),
+                stacklevel=3,
+            )
         self._ax, self._bx, self._kt = ax, bx, kt
         self._from_observed = self.jump_off == "observed"
-        self._level = log_rates[:, -1] - bx * kt[:, -1:] if self._from_observed else ax
+        self._level = data.log_rates[:, -1] - bx * kt[:, -1:] if self._from_observed else ax
         self.ax_, self.bx_ = data.layout.by_age(ax), data.layout.by_age(bx)
-        self.kt_ = data.layout.by_year(kt, data.years)
+        fitted = np.arange(len(data.years)) >= self._first[:, None]
+        self.kt_ = data.layout.by_year(np.where(fitted, kt, np.nan), data.years)
+        self.first_year_ = data.layout.by_population(data.years[self._first])
         self.drift_ = data.layout.by_population(random_walk.drift(kt))
+
+    def _factors(self, data: Cube) -> tuple[Factors, BoolArray]:
+        """`ax`, `bx` and `kt`, and the years in which `adjust` found no match."""
+        ax, bx, kt = fit_lee_carter(data.log_rates)
+        if self.adjust == "none":
+            return (ax, bx, kt), np.zeros(kt.shape, dtype=bool)
+        kt, failed = match_index((ax, bx, kt), self._mismatch(data, bx))
+        return (ax, bx, kt), failed
+
+    def _best_period(self, data: Cube) -> tuple[IntArray, Factors, BoolArray]:
+        """Each population's first row, and `_factors` from there on."""
+        if self.fitting_period == "all":
+            return np.zeros(len(data.rates), dtype=np.int64), *self._factors(data)
+        if data.deaths is None:
+            raise InputError(
+                "fitting_period='bms' needs deaths and exposures, but X holds only rates. Read "
+                "both files, or choose the years with select."
+            )
+        steps = max(-(-self.min_period // data.step), 2)
+        starts = range(max(len(data.years) - steps, 1))
+        deaths, exposure = data.counts()  # a population may have no data in the shorter periods
+        filled = replace(data, rates=data.complete_rates, deaths=deaths, exposure=exposure)
+        fits = [self._factors(filled.take_years(slice(start, None))) for start in starts]
+        first, factors = fitting_period.best_period((f for f, _ in fits), deaths, exposure, steps)
+        failed = [np.pad(fits[start][1][i], (start, 0)) for i, start in enumerate(first)]
+        return first, factors, np.array(failed)
+
+    def _indexes(self, horizon: int) -> dict[str, IndexForecast]:
+        walk = self._walk(self.data_.layout.by_year(self._kt, self.years_), horizon)
+        return {"kt": replace(walk, past=self.kt_)}
+
+    def _seen(self, past: pd.Series | pd.DataFrame) -> BoolArray:
+        return super()._seen(past) & (np.arange(len(past)) >= self._first[:, None])
 
     def _mismatch(self, data: Cube, bx: FloatArray) -> Callable[[FloatArray], FloatArray]:
         """A function of fitted rates that is 0 in each year that matches the data."""
@@ -121,13 +178,18 @@ class LeeCarter(EmpiricalIntervals, IndexForecaster):
 
     def _model_paths(self, draw: Draw) -> FloatArray:
         rows, n_paths, rng = draw.populations, draw.n_paths, draw.common
-        bx, kt = self._bx[rows], self._kt[rows]
-        future = random_walk.walk_paths(kt, draw.horizon, n_paths, rng)
+        bx, kt, first = self._bx[rows], self._kt[rows], self._first[rows]
+        if self._first.any():
+            future = fitting_period.walk_paths(kt, first, draw.horizon, n_paths, rng)
+        else:
+            future = random_walk.walk_paths(kt, draw.horizon, n_paths, rng)
         paths = surface(self._level[rows], bx, future)
         residuals = np.log(self.data_.complete_rates[rows]) - surface(self._ax[rows], bx, kt)
         if self._from_observed:
             # The jump-off takes over the lasting part of the last residual, and its noise too.
             residuals = np.diff(residuals, axis=1) / np.sqrt(2)
+        residuals = fitting_period.since(residuals, first)
+        if self._from_observed:
             paths += random_walk.correlated_noise(residuals, 1, n_paths, rng)
         if draw.noise:
             paths += random_walk.correlated_noise(residuals, draw.horizon, n_paths, rng, ddof=2)

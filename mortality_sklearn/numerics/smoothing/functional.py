@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortality_sklearn.numerics import random_walk
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, ratio
+from mortality_sklearn.numerics.smoothing.robust import bridge
 from mortality_sklearn.numerics.time_series import arima
 
 
@@ -33,14 +34,27 @@ class Components:
     error_process: arima.Arima
 
     @classmethod
-    def fit(cls, curves: FloatArray, n_components: int, score_model: str) -> "Components":
-        """`score_model` is "arima", "rwdrift" or "stationary"."""
-        mean = curves.mean(axis=1, keepdims=True)
-        left, size, basis = np.linalg.svd(curves - mean, full_matrices=False)
+    def fit(
+        cls,
+        curves: FloatArray,
+        n_components: int,
+        score_model: str,
+        kept_years: BoolArray | None = None,
+    ) -> "Components":
+        """`score_model` is "arima", "rwdrift" or "stationary".
+
+        With `kept_years` (population, year), the others shape neither components nor forecast.
+        """
+        counted = np.True_ if kept_years is None else kept_years[..., None]
+        mean = curves.mean(axis=1, keepdims=True, where=counted)
+        left, size, basis = np.linalg.svd((curves - mean) * counted, full_matrices=False)
         kept = slice(min(n_components, curves.shape[1] - 1))
         sign = np.where(basis[:, kept].sum(axis=-1) < 0, -1.0, 1.0)
         scores = left[..., kept] * (sign * size[:, kept])[:, None]
         series = scores.swapaxes(1, 2)
+        if kept_years is not None:
+            scores = (curves - mean) @ basis[:, kept].swapaxes(1, 2) * sign[:, None]
+            series = bridge(series, kept_years)
 
         trending = np.full(sign.shape, score_model == "rwdrift")
         differenced = trending
