@@ -129,7 +129,9 @@ def main() -> None:
         )
         models = {} if arguments.intervals else RIVALS | rotations(seeds, benchmark=benchmark)
         models["Default"] = RotatingLCLSTM(benchmark=benchmark)
-        models["As published"] = RotatingLCLSTM(benchmark=benchmark, teacher="curve")
+        models["As published"] = RotatingLCLSTM(
+            benchmark=benchmark, teacher="curve", intervals="published"
+        )
         RotatingLCLSTM(epochs=1).fit(counts)  # so that no model's time includes loading torch
         table = study(models, counts, benchmark, arguments.intervals)
     print(table.to_string(float_format="{:.3f}".format))

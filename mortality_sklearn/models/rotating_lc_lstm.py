@@ -11,7 +11,7 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
-from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
+from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
 from mortality_sklearn.base._evidence import evidence_of
 from mortality_sklearn.models._lee_carter.pairing import pair_up
 from mortality_sklearn.numerics import random_walk
@@ -38,7 +38,7 @@ _MOST_EPOCHS, _UPDATES = {"hindsight": 30, "curve": 300}, 2500
 _HELD_YEARS, _RECENT_YEARS, _FADE = 5, 10, 0.9
 
 
-class RotatingLCLSTM(IndexForecaster):
+class RotatingLCLSTM(EmpiricalIntervals, IndexForecaster):
     """Lee-Carter for populations that are catching up, after Garrido, Shang and Xu (2024).
 
     Each year, a target's improvement is a mix of its own Lee-Carter's and the benchmark's. The
@@ -86,6 +86,9 @@ class RotatingLCLSTM(IndexForecaster):
         or as Lee-Carter fits them.
     discount : float, default=0.9
         In a target's own drift, each year counts this much of the next. 1 is Lee-Carter's drift.
+    intervals : {"empirical", "published"}, default="empirical"
+        "empirical" spreads the paths around the forecast as the observed rates have moved.
+        "published" runs the rotation anew on each path, which is slower and too narrow.
     random_state : int, generator or None, default=0
         For the network's first weights and its batches.
 
@@ -132,6 +135,7 @@ class RotatingLCLSTM(IndexForecaster):
         "discount": checks.number(0, 1, above=True),
         "random_state": checks.RANDOM_STATE,
     }
+    _builds_on_model_paths: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -151,6 +155,7 @@ class RotatingLCLSTM(IndexForecaster):
         exponent: float = 1.0,
         jump_off: str = "smoothed",
         discount: float = 0.9,
+        intervals: str = "empirical",
         random_state: Any = 0,
     ) -> None:
         self.benchmark = benchmark
@@ -168,6 +173,7 @@ class RotatingLCLSTM(IndexForecaster):
         self.exponent = exponent
         self.jump_off = jump_off
         self.discount = discount
+        self.intervals = intervals
         self.random_state = random_state
 
     def predict_weights(self, X: Any) -> pd.Series | pd.DataFrame:
@@ -317,7 +323,7 @@ class RotatingLCLSTM(IndexForecaster):
         mean[targets] = np.atleast_1d(self.kt_.iloc[-1])[targets, None] + changes.cumsum(axis=1)
         return {"kt": replace(walk, mean=mean)}
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    def _model_paths(self, draw: Draw) -> FloatArray:
         rows = np.arange(len(self._sexes))[draw.populations]
         chosen = np.flatnonzero(np.isin(self._pairs.targets, rows))
         leaders, followed = np.unique(self._leader_rows[chosen], return_inverse=True)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
-from benchmarks import bulgaria_usa
+from benchmarks import bulgaria_usa, catching_up, studies
 from mortality_sklearn import LeeCarter, RotatingLCLSTM
 from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.base import _draws as simulation
@@ -188,15 +188,16 @@ def test_rises_and_falls_that_cancel_do_not_explode(panel):
     assert np.abs(improvement(fit(both, weight_model=0.5).predict(FUTURE))).max() < 0.03
 
 
-def test_intervals_cover_simulated_test_years(panel):
-    lower, upper = fit(panel.loc[:2009]).predict_interval(range(2010, 2020), 0.9, n_paths=200)
+def test_published_intervals_cover_simulated_test_years(panel):
+    model = fit(panel.loc[:2009], intervals="published")
+    lower, upper = model.predict_interval(range(2010, 2020), 0.9, n_paths=200)
     leader = panel.loc[2010:, "leader"]
     assert 0.8 < ((lower["leader"] < leader) & (leader < upper["leader"])).mean(axis=None) < 0.99
     assert (lower < upper).all(axis=None)
 
 
 def test_paths_do_not_depend_on_how_populations_are_batched(panel, monkeypatch):
-    model = fit(panel, disparity=True)
+    model = fit(panel, disparity=True, intervals="published")
     together = model.sample(FUTURE, 20, 0)
     monkeypatch.setattr(simulation, "_BATCH_VALUES", 1)
     assert_allclose(model.sample(FUTURE, 20, 0), together)
@@ -284,3 +285,20 @@ def test_the_network_taught_the_curve_reaches_the_published_error_on_bulgaria(sh
     history = model.fit(bulgaria_usa.panel(shared / "data")).history_
     assert history["mse"].iloc[-1] <= bulgaria_usa.PUBLISHED["two layers"]
     assert_allclose(history["rmse"] ** 2, history["mse"])
+
+
+@pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
+def test_on_real_countries_hindsight_beats_the_curve_and_intervals_hold(shared):
+    counts = studies.hmd(shared / "data", ["CZE", "HUN", "SWE"])
+    new, old = (
+        catching_up.score(
+            RotatingLCLSTM(benchmark="SWE", weight_model="linear", teacher=teacher),
+            counts,
+            ["SWE"],
+            catching_up.WINDOWS,
+            intervals=teacher == "hindsight",
+        ).mean()
+        for teacher in ("hindsight", "curve")
+    )
+    assert new["mase"] < 0.9 * old["mase"]
+    assert new[["cover, first year", "last"]].between(0.9, 0.98).all()
