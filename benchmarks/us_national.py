@@ -22,6 +22,7 @@ from mortality_sklearn.numerics.lee_carter.penalties import Penalties
 from mortality_sklearn.panel import rates
 
 HORIZONS = list(range(1, 11))
+AS_PUBLISHED = {"intervals": "published"}
 PENALISED = "Boosted with age penalty"
 MASE = {
     "Lee-Carter": [1.468, 1.539, 1.606, 1.672, 1.741, 1.814, 1.895, 1.980, 2.066, 2.151],
@@ -54,7 +55,7 @@ def index_only_winkler(panel: pd.DataFrame) -> pd.Series:
     """Winkler score by horizon of Lee-Carter intervals that hold only the uncertainty of `kt`."""
     scores = []
     for train, test in WINDOWS.split(panel):
-        model = LeeCarter().fit(panel.iloc[train])
+        model = LeeCarter(**AS_PUBLISHED).fit(panel.iloc[train])
         lower, upper = model.predict_interval(panel.index[test], kind="underlying")
         scores.append([winkler(panel, lower.iloc[:h], upper.iloc[:h]) for h in HORIZONS])
     return pd.Series(np.mean(scores, axis=0), HORIZONS)
@@ -86,12 +87,14 @@ def main() -> None:
     panel = studies.us_national(studies.parser(__doc__).parse_args().data)
     searched = f"{PENALISED}, searched"
     models = {
-        "Lee-Carter": LeeCarter(),
-        "Hyndman-Ullah": HyndmanUllah(smoothness=0),
-        "LightGBM": LightGBMMortality(target="level"),
-        "Boosted": BoostedLeeCarter(floor=None),
-        searched: search(BoostedLeeCarter(floor=None), GRID, panel),
+        "Lee-Carter": LeeCarter(**AS_PUBLISHED),
+        "Hyndman-Ullah": HyndmanUllah(smoothness=0, **AS_PUBLISHED),
+        "LightGBM": LightGBMMortality(target="level", **AS_PUBLISHED),
+        "Boosted": BoostedLeeCarter(floor=None, **AS_PUBLISHED),
+        searched: search(BoostedLeeCarter(floor=None, **AS_PUBLISHED), GRID, panel),
         "Random walk with drift": RandomWalkDrift(),
+        "LeeCarter()": LeeCarter(),
+        "BoostedLeeCarter()": BoostedLeeCarter(),
         "HyndmanUllah()": HyndmanUllah(),
         "HyndmanUllah(score_model='rwdrift')": HyndmanUllah(score_model="rwdrift"),
         "LightGBMMortality()": LightGBMMortality(),
@@ -107,8 +110,10 @@ def main() -> None:
 
     # The authors' script stops at five stages for its intervals, with one lambda throughout.
     short = {
-        "Boosted, 5 stages": BoostedLeeCarter(max_iter=5, floor=None),
-        f"{PENALISED}, 5 stages": BoostedLeeCarter(lambda_age=0.02, max_iter=5, floor=None),
+        "Boosted, 5 stages": BoostedLeeCarter(max_iter=5, floor=None, **AS_PUBLISHED),
+        f"{PENALISED}, 5 stages": BoostedLeeCarter(
+            lambda_age=0.02, max_iter=5, floor=None, **AS_PUBLISHED
+        ),
     }
     both = [result, backtest(short, panel, WINDOWS, level=0.95)]
     scores = pd.concat([r.by("horizon", "winkler", cumulative=True) for r in both], axis=1)
