@@ -96,3 +96,10 @@ def test_the_flag_that_a_readers_error_names_settles_it(run, tmp_path):
 def test_a_remedy_becomes_a_flag_and_the_users_text_stays_as_it_is(remedy, expected):
     error = InputError("The label 'per=5' is odd. Pass ", remedy, ".")
     assert with_flags(error) == f"The label 'per=5' is odd. Pass {expected}."
+
+
+def test_an_input_is_not_overwritten_under_a_tilde(run, regions, monkeypatch):
+    for variable in "HOME", "USERPROFILE":
+        monkeypatch.setenv(variable, str(regions.parent))
+    said = run(f"forecast ~/{regions.name} -m LeeCarter -o ~/{regions.name}", status=2)
+    assert "would overwrite an input" in said.err

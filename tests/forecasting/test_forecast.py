@@ -1,12 +1,13 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
-from mortality_sklearn import BoostedLeeCarter, LeeCarter, forecast
+from mortality_sklearn import BoostedLeeCarter, LeeCarter, RandomWalkDrift, forecast
 from mortality_sklearn.actuarial import annuity, life_expectancy
 from mortality_sklearn.datasets import load_us_ssa
 from mortality_sklearn.preprocessing import AgeGrouper
@@ -77,3 +78,12 @@ def test_a_forecast_does_not_change_when_its_model_is_fitted_again(panel):
     before = men.interval()[1]
     model.fit(panel["female"])
     assert_frame_equal(men.interval()[1], before)
+
+
+def test_the_central_forecast_is_the_median_of_the_paths_and_not_their_mean():
+    walk = np.random.default_rng(0).normal(0, 0.1, (40, 1)).cumsum(axis=0)
+    outlook = forecast(RandomWalkDrift().fit(pd.DataFrame(np.exp(walk - 5))), horizon_years=40)
+    last = outlook.paths(4000).iloc[-1]
+    assert outlook.central is outlook.median is outlook.mean
+    assert last.median() == pytest.approx(outlook.median.iloc[-1, 0], rel=0.06)
+    assert last.mean() > 1.2 * outlook.median.iloc[-1, 0]

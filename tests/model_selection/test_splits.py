@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.model_selection import TimeSeriesSplit, cross_val_score
 
@@ -33,3 +34,9 @@ def test_bad_sizes_are_named():
         list(RollingOriginSplit(13, 10).split(range(22)))
     with pytest.raises(ValueError, match="horizon of RollingOriginSplit must be an integer >= 1"):
         RollingOriginSplit(horizon=0)
+
+
+def test_the_horizon_has_names_that_say_its_unit():
+    periods = pd.DataFrame({65: np.full(12, 0.01)}, index=range(1960, 2020, 5))
+    for options in {"horizon": 2}, {"horizon_rows": 2}, {"horizon_years": 10}:
+        assert [len(test) for _, test in RollingOriginSplit(2, **options).split(periods)] == [2, 2]

@@ -52,6 +52,17 @@ def test_members_and_their_parameters_can_be_searched(counts):
     assert MEMBERS[0][1].jump_off == "fitted"
 
 
+@pytest.mark.parametrize("name", ["a__b", "weights", ""])
+def test_a_name_that_set_params_could_not_reach_is_refused(counts, name):
+    with pytest.raises(ValueError, match="cannot be named"):
+        EnsembleForecaster([(name, LeeCarter())]).fit(counts)
+
+
+def test_given_weights_name_the_options_that_they_leave_unused(counts):
+    with pytest.warns(DataWarning, match="no use for tolerance"):
+        EnsembleForecaster(MEMBERS, weights=[1, 1], tolerance=0.5).fit(counts)
+
+
 def test_a_member_that_changes_the_ages_is_refused(counts):
     grouped = make_pipeline(AgeGrouper(open_age=65), LeeCarter())
     with pytest.raises(ValueError, match="Put the step that does so in front"):

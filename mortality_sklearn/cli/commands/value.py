@@ -35,8 +35,8 @@ from mortality_sklearn.report.valuation import (
 from mortality_sklearn.valuation import OneYearRisk, Valuation, one_year_var, value_portfolio
 from mortality_sklearn.valuation._members import Members
 
-_FITTING = ("model", "param", "grid", "tune_horizon", "neighbours", "shock_years", "horizon")
-_FITTING += ("paths", "one_year")
+_FITTING = ("model", "param", "grid", "tune_horizon", "neighbours", "shock_years")
+_FORECASTING = (*_FITTING, "horizon", "paths", "one_year")
 _CHOOSING = ("select", "sex", "years", "ages", "open_age", "age_groups", "extend_to", "as_is")
 _SCALING = ("scale", "scale_per", "scale_sheet")
 
@@ -121,14 +121,14 @@ def _mortality(
 
 def _saved(options: Namespace, name: str) -> _Mortality:
     reading = [f"read_{keyword}" for keyword in READING_FLAGS]
-    _refuse(options, [*_FITTING, *_CHOOSING, *_SCALING, *reading], "a saved forecast")
+    _refuse(options, [*_FORECASTING, *_CHOOSING, *_SCALING, *reading], "a saved forecast")
     outlook = load_forecast(name)
     data = Data(outlook.model.data_.to_panel(), [], Path(name).name, {}, None)
     return _Mortality(outlook, f"{data.source}, {_describe(outlook)}", data)
 
 
 def _table(options: Namespace, whole: pd.DataFrame, members: Members) -> _Mortality:
-    _refuse(options, [*_FITTING, "compare", "save"], "a table")
+    _refuse(options, [*_FORECASTING, "compare", "save"], "a table")
     first, last = options.years or (None, None)
     options.years = (first, last or int(whole.index.max()))  # projected years stay
     data, scale = load(options, for_models=False, whole=whole), read_scales(options)
