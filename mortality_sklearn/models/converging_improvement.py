@@ -60,6 +60,9 @@ class ConvergingImprovement(base.GraduatedForecaster):
         Of the differences.
     dispersion : "auto" or float, default="auto"
         As in `WhittakerHenderson`.
+    intervals : {"empirical", "published"}, default="empirical"
+        Paths as wide as the observed rates call for; or with the graduation's error alone, which
+        is far too narrow for a forecast.
     n_jobs : int, optional
         Workers, over populations.
 
@@ -101,6 +104,7 @@ class ConvergingImprovement(base.GraduatedForecaster):
         smoothing: Any = (400, 100),
         order: Any = 3,
         dispersion: float | str = "auto",
+        intervals: str = "empirical",
         n_jobs: int | None = None,
     ) -> None:
         self.long_term_rate = long_term_rate
@@ -110,6 +114,7 @@ class ConvergingImprovement(base.GraduatedForecaster):
         self.smoothing = smoothing
         self.order = order
         self.dispersion = dispersion
+        self.intervals = intervals
         self.n_jobs = n_jobs
 
     def _fit(self, data: Cube) -> None:
@@ -122,7 +127,7 @@ class ConvergingImprovement(base.GraduatedForecaster):
             delayed(self._graduate)(*table) for table in zip(deaths, exposure, sizes, strict=True)
         )
         log_rates, jump, patterns, done = map(np.array, zip(*fits, strict=True))
-        self._keep_errors(log_rates, deaths, exposure, patterns, len(data.years) - 1 - jump, done)
+        self._keep_errors(patterns, len(data.years) - 1 - jump, done)
 
         qx = as_probabilities(np.minimum(exp_rates(log_rates), _HIGHEST_RATE), data.layout)
         past = (1 - (qx[:, 1:] / qx[:, :-1]) ** (1 / data.step)).repeat(data.step, axis=1)

@@ -15,7 +15,7 @@ from mortality_sklearn.models._wrapping.members import ESTIMATOR
 from mortality_sklearn.models.auto import AutoMortality
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.credibility.relation import fit_relation
-from mortality_sklearn.numerics.observations.noise import latest_exposure, poisson_rates
+from mortality_sklearn.numerics.observations.noise import poisson_rates
 from mortality_sklearn.panel import Cube
 
 _TAIL = 0.005  # chosen by hand: the share of expected deaths at each end where the slope stops
@@ -121,7 +121,6 @@ class RelationalMortality(LivesForecaster):
         spread = np.array([self.level_spread, self.slope_spread], dtype=np.float64)
         effects, self._root = fit_relation(deaths.sum(axis=1), expected, self._terms, spread)
         self._ratios = exp_rates(np.vecdot(self._terms, effects[:, None]))
-        self._exposure = latest_exposure(exposure)
         self._report_distance(deaths.sum(axis=(1, 2)), expected.sum(axis=1), effects[:, 0])
 
         label = data.layout.by_population

@@ -45,6 +45,9 @@ class WhittakerHenderson(base.GraduatedForecaster):
         What one death counts for: 1 for lives, and squared amounts over amounts for a panel by
         amounts. `"auto"` takes that from a panel of `experience_panel`. For any other it takes 1,
         unless the deaths scatter over five times as much as counts do.
+    intervals : {"empirical", "published"}, default="empirical"
+        Paths as wide as the observed rates call for; or with the graduation's error alone, which
+        is far too narrow for a forecast.
     n_jobs : int, optional
         Workers, over populations.
 
@@ -85,12 +88,14 @@ class WhittakerHenderson(base.GraduatedForecaster):
         order: Any = 2,
         pool_years: bool = False,
         dispersion: float | str = "auto",
+        intervals: str = "empirical",
         n_jobs: int | None = None,
     ) -> None:
         self.smoothing = smoothing
         self.order = order
         self.pool_years = pool_years
         self.dispersion = dispersion
+        self.intervals = intervals
         self.n_jobs = n_jobs
 
     def confidence_limits(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -118,7 +123,7 @@ class WhittakerHenderson(base.GraduatedForecaster):
         )
         self._slope = None if n_rows == 1 else sums[1] @ curves
         self._log_rates = np.broadcast_to(curves, deaths.shape).copy()
-        self._keep_errors(self._log_rates, deaths, exposure, patterns, np.zeros(len(done)), done)
+        self._keep_errors(patterns, np.zeros(len(done)), done)
 
         layout = data.layout
         self.rates_ = layout.panel(self._checked(self._fitted()), data.years)

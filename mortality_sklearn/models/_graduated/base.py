@@ -5,23 +5,18 @@ from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from sklearn.exceptions import ConvergenceWarning
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import Draw
+from mortality_sklearn.base import Draw, EmpiricalIntervals
 from mortality_sklearn.models._graduated.lives import LivesForecaster
-from mortality_sklearn.numerics import random_walk
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates, ratio
-from mortality_sklearn.numerics.observations.noise import latest_exposure, poisson_rates
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates
+from mortality_sklearn.numerics.observations.noise import poisson_rates
 from mortality_sklearn.numerics.smoothing.graduation import differences
 from mortality_sklearn.panel import Layout
 
 N_PATTERNS = 24
 """Of the error of estimation, kept for each population's paths."""
-LEAST_VOLATILITY = 0.01
-"""Of log rates in a year: nations show as much, and sparse data hides it. Chosen by hand."""
-_LAG = 10  # years over which a graduation keeps nearly all of a lasting change
 _OWN_RATE = 10  # deaths that infants or an open group need, to stand apart from the curve
 
 
@@ -53,11 +48,10 @@ def age_differences(layout: Layout, deaths: FloatArray, order: int) -> FloatArra
     return differences(x / usual, order, np.s_[int(infants) : len(x) - int(oldest)])
 
 
-class GraduatedForecaster(LivesForecaster):
+class GraduatedForecaster(EmpiricalIntervals, LivesForecaster):
     """A model that continues a graduated surface by a rule, which has no chance of its own.
 
-    Its paths add three errors to the forecast: that of the estimated level and improvement; a
-    random walk as volatile as the surface's own past; and, in observed rates, the cells' scatter.
+    Its own paths hold only the error of the estimated level and improvement. The rest is measured.
     """
 
     _gap_rule: ClassVar = "the likelihood reads zeros as they are, and bridges missing cells"
@@ -68,9 +62,6 @@ class GraduatedForecaster(LivesForecaster):
 
     def _keep_errors(
         self,
-        log_rates: FloatArray,
-        deaths: FloatArray,
-        exposure: FloatArray,
         patterns: FloatArray,
         behind: FloatArray,
         converged: BoolArray,
@@ -89,42 +80,15 @@ class GraduatedForecaster(LivesForecaster):
                 stacklevel=4,
             )
         self._patterns, self._behind = patterns, behind.astype(np.int64)
-        self._exposure = latest_exposure(exposure)
-        self._shocks = _lasting_shocks(log_rates, exposure.sum(axis=2) > 0, self.data_.step)
-        expected = exposure * exp_rates(log_rates)
-        sums = ((deaths - expected) ** 2 - deaths).sum(axis=1), (expected**2).sum(axis=1)
-        excess, size = (uniform_filter1d(part, 5) for part in sums)
-        self._scatter = np.sqrt(np.log1p(np.clip(ratio(excess, size, 0.0), 0, 1)))
 
-    def _simulate(self, draw: Draw) -> FloatArray:
-        rows, n_paths = draw.populations, draw.n_paths
+    def _model_paths(self, draw: Draw) -> FloatArray:
+        rows = draw.populations
         central = draw.once(self, lambda: self._project(draw.horizon))[rows]
         steps = self._behind[rows, None] + np.arange(draw.horizon)
-        reach = draw.horizon + int(self._behind.max())
-        walks = random_walk.walk_errors(self._shocks[rows], reach, n_paths, draw.common)
-        errors = walks[:, np.arange(len(steps))[:, None], steps]
-        weights = draw.own.standard_normal((len(steps), n_paths, N_PATTERNS))
+        weights = draw.own.standard_normal((len(steps), draw.n_paths, N_PATTERNS))
         level, slope = (
             (weights @ self._patterns[rows, :, part]).swapaxes(0, 1)[:, :, None] for part in (0, 1)
         )
-        errors += level + slope * self._persistence(np.arange(1.0, reach + 1))[steps, None]
-        if not draw.noise:
-            return exp_rates(np.log(central) + errors)
-        errors += self._scatter[rows, None] * draw.own.standard_normal(errors.shape)
-        return poisson_rates(exp_rates(np.log(central) + errors), self._exposure[rows], draw.own)
-
-
-def _lasting_shocks(log_rates: FloatArray, known: BoolArray, step: int) -> FloatArray:
-    """Innovations for `walk_errors`, from the surface's changes over about ten years."""
-    n_rows = log_rates.shape[1]
-    lag = max(min(_LAG // step, n_rows // 3), 1)
-    changes = log_rates[:, lag:] - log_rates[:, :-lag]
-    counted = (known[:, lag:] & known[:, :-lag])[..., None]
-    n_changes = counted.sum(axis=1, keepdims=True)
-    drift = ratio((changes * counted).sum(axis=1, keepdims=True), n_changes, 0.0)
-    # Overlapping changes about their own mean vary less than changes about the true drift.
-    weight = ratio(n_changes + lag, lag * n_changes**2, 0.0)
-    shocks = (changes - drift) * counted * np.sqrt(weight)
-    lacking = np.maximum(LEAST_VOLATILITY**2 * step - (shocks**2).sum(axis=1, keepdims=True), 0)
-    shocks = np.concatenate([shocks, np.sqrt(lacking)], axis=1)
-    return shocks * np.sqrt(max(shocks.shape[1] - 1, 1))
+        counts = self._persistence(np.arange(1.0, steps.max() + 2))[steps, None]
+        rates = exp_rates(np.log(central) + level + slope * counts)
+        return poisson_rates(rates, self._exposure[rows], draw.own) if draw.noise else rates

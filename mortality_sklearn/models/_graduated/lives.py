@@ -9,6 +9,7 @@ from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.base._evidence import evidence_of
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.numerics.observations.dispersion import evident_dispersion
+from mortality_sklearn.numerics.observations.noise import latest_exposure
 from mortality_sklearn.numerics.smoothing.graduation import first_guess
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._amounts import recorded_sizes
@@ -46,4 +47,6 @@ class LivesForecaster(BaseForecaster):
             dispersion = ratio((due * self._sizes).sum(axis=(1, 2)), due.sum(axis=(1, 2)), 1.0)
         else:
             dispersion = evident_dispersion(evidence_of(data) * exposure, exposure)
-        return deaths / dispersion[:, None, None], exposure / dispersion[:, None, None], dispersion
+        deaths, exposure = deaths / dispersion[:, None, None], exposure / dispersion[:, None, None]
+        self._exposure = latest_exposure(exposure)  # for the noise of observed paths
+        return deaths, exposure, dispersion
