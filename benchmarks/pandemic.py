@@ -1,47 +1,46 @@
-"""Train to 2021 and forecast 2023, with the pandemic years kept and set aside."""
+"""Life expectancy at 65 after the pandemic, for each country trained up to 2020, 2021 and 2022."""
 
 import warnings
+from typing import Any
 
 import pandas as pd
-from sklearn.model_selection import TimeSeriesSplit
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from benchmarks import studies
-from mortality_sklearn import AutoMortality, BoostedLeeCarter, LeeCarter, RandomWalkDrift
+from mortality_sklearn import AutoMortality, RandomWalkDrift
+from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.model_selection import backtest
-from mortality_sklearn.panel import select
-from mortality_sklearn.preprocessing import AgeGrouper, ShockRemover
+from mortality_sklearn.preprocessing import ShockRemover
 
-PLAIN = {
+MODELS = {
+    **{f"excess_fade={fade}": AutoMortality(excess_fade=fade) for fade in (1, 0.5, 0.4, 0.3, 0)},
+    "shock_years=None": AutoMortality(shock_years=None),
     "Random walk": RandomWalkDrift(),
-    "Lee-Carter, observed jump-off": LeeCarter(jump_off="observed"),
-    "Boosted Lee-Carter": BoostedLeeCarter(),
+    "Random walk after ShockRemover": make_pipeline(ShockRemover(), RandomWalkDrift()),
 }
-TREATMENTS = {
-    "kept": PLAIN | {"AutoMortality": AutoMortality(shock_years=None)},
-    "set aside": {name: make_pipeline(ShockRemover(), model) for name, model in PLAIN.items()}
-    | {"AutoMortality": AutoMortality()},
-}
+
+
+def e65_errors(estimator: Any, panels: dict[str, pd.DataFrame]) -> pd.Series:
+    """Forecast less observed, by country, origin, year and sex."""
+    errors = {}
+    for code, panel in panels.items():
+        for origin in range(2020, min(panel.index[-1], 2023)):
+            test = panel.loc[origin + 1 :]
+            forecast = clone(estimator).fit(panel.loc[:origin]).predict(test.index)
+            errors[code, origin] = (
+                life_expectancy(forecast, 65) - life_expectancy(test, 65)
+            ).stack()
+    return pd.concat(errors, names=["country", "origin"])
 
 
 def main() -> None:
     data = studies.parser(__doc__).parse_args().data
     warnings.simplefilter("ignore", DataWarning)
-    codes = [c for c in studies.countries(data) if 2023 in studies.hmd_counts(data, [c]).index]
-    counts = select(studies.hmd_counts(data, codes), sex=["female", "male"], years=(1960, 2023))
-    panel = AgeGrouper(open_age=90).fit_transform(counts)
-    splits = list(TimeSeriesSplit(2, test_size=1, gap=1).split(panel))[-1:]
-    results = {name: backtest(models, panel, splits) for name, models in TREATMENTS.items()}
-    metrics = ["mase", "life_expectancy_mae"]
-    print(
-        pd.concat({n: r.summary()[metrics] for n, r in results.items()}, axis=1)
-        .round(3)
-        .to_string()
-    )
-    print("\nAutoMortality's error of life expectancy, by country")
-    errors = {n: r.by("country", metrics[1])["AutoMortality"] for n, r in results.items()}
-    print(pd.DataFrame(errors).T.round(2).to_string())
+    panels = {code: studies.country(data, code, 1960, 100) for code in studies.countries(data)}
+    errors = pd.DataFrame({name: e65_errors(model, panels) for name, model in MODELS.items()})
+    table = errors.abs().groupby("origin").mean().T
+    print(table.assign(all=errors.abs().mean(), optimism=errors.mean()).round(2).to_string())
 
 
 if __name__ == "__main__":

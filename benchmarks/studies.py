@@ -38,6 +38,25 @@ def hmd(data: Path, codes: list[str] | None = None) -> pd.DataFrame:
     return AgeGrouper(open_age=90).fit_transform(counts)
 
 
+def hmd_all_years(data: Path, open_age: int = 90) -> pd.DataFrame:
+    """Women and men from 1896 to 2019, with NaN in the years that a country lacks."""
+    panels = {code: country(data, code, 1896, open_age).loc[:2019] for code in countries(data)}
+    joined = pd.concat(panels, axis=1, names=["country"]).sort_index()
+    return joined.reorder_levels(["measure", "country", "sex", "age"], axis=1).sort_index(axis=1)
+
+
+def country(data: Path, code: str, first_year: int, open_age: int) -> pd.DataFrame:
+    """One country's women and men, up to its last year."""
+    counts = hmd_counts(data, [code])
+    counts = select(counts, country=code, sex=["female", "male"], years=(first_year, None))
+    return AgeGrouper(open_age=open_age).fit_transform(counts)
+
+
+def world(data: Path) -> pd.DataFrame:
+    """The UN's rates by country and sex, in abridged ages and five-year periods."""
+    return read_panel(data / "wpp" / "mxF.txt", data / "wpp" / "mxM.txt")
+
+
 def us_national(data: Path) -> pd.DataFrame:
     """US men, 1969-2019, ages 0-84 and 85+. The exposure is the population on 1 January."""
     tables = [

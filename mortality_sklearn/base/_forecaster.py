@@ -175,13 +175,13 @@ class BaseForecaster(PanelEstimator, ABC):
             checks.SHARE.check("Each quantile", quantile)
         levels = np.asarray(quantiles, dtype=np.float64)
         rows, layout = self._rows(populations), self.data_.layout
-        values = self._exact_quantiles(int(steps.max()), levels, kind == "observed")
+        values = self._exact_quantiles_of(rows, int(steps.max()), levels, kind == "observed")
         if values is None:
             draws = self._plan(rows, steps, n_paths, kind, random_state)
             tasks = (delayed(self._quantiles)(draw, steps, levels) for draw in draws)
             values = np.concatenate(Parallel(n_jobs=n_jobs)(tasks), axis=1)
         else:
-            values = self._checked(values[:, rows][:, :, steps - 1])
+            values = self._checked(values[:, :, steps - 1])
         layout = layout if populations is None else layout.take(rows)
         return [self._label(value, years, X, layout) for value in values]
 
@@ -245,6 +245,13 @@ class BaseForecaster(PanelEstimator, ABC):
     def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray | None:
         """Quantiles (level, population, step, age) in closed form; `None` to simulate them."""
         return None
+
+    def _exact_quantiles_of(
+        self, rows: IntArray, horizon: int, levels: FloatArray, noise: bool
+    ) -> FloatArray | None:
+        """Those of some populations, for a model that can spare itself the others."""
+        values = self._exact_quantiles(horizon, levels, noise)
+        return None if values is None else values[:, rows]
 
     def _request(self, X: Any, n_results: int = 1) -> tuple[IntArray, IntArray]:
         """The years that `X` asks for, and their steps from the last training year."""

@@ -5,27 +5,31 @@ from collections.abc import Collection, Iterable
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import clone
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
+from mortality_sklearn.base import Draw
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
-from mortality_sklearn.models._wrapping.members import spread_sample
+from mortality_sklearn.models._wrapping.closed_form import ClosedFormForecaster
+from mortality_sklearn.models._wrapping.evidence import unobserved_years
 from mortality_sklearn.models.calibrated import CalibratedForecaster
 from mortality_sklearn.models.credibility import HISTORY_YEARS, CredibilityMortality
 from mortality_sklearn.models.ensemble import EnsembleForecaster
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.observations import shocks
+from mortality_sklearn.numerics.observations.mixtures import Mixture
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._years import YEARS, rows_with
 
 _NO_SHOCKS = Remedy("shock_years", None, "AutoMortality")
+# Chosen by hand, as are the members.
+_TOLERANCE = 0.01
 _BACKTEST_POPULATIONS = 60
-_STILL_FELT = 3  # years after a rise in which it still drives the forecast
+_HANDED_ON = "excess_fade", "convergence", "dispersion"
 _YEARS_FOR_OWN_TREND = 20  # a shorter history must not set the trend of decades
+_STILL_FELT = 3  # years after a rise in which it still drives the forecast
 
 
-class AutoMortality(BaseForecaster):
+class AutoMortality(ClosedFormForecaster):
     """The model for a user who wants the best forecast and no choices.
 
     It sets aside years of temporary excess mortality, weights three `CredibilityMortality`
@@ -37,11 +41,21 @@ class AutoMortality(BaseForecaster):
     shock_years : "auto", None, or years, default="auto"
         Years to treat as unknown. `"auto"` takes 2020-2022 if the panel shows an excess in
         them, and any passing jump of over 10%; it warns when it does.
-    long_term_improvement : float or "auto", default="auto"
-        The yearly fall of the log rate at age 65 that trends fade into. With `"auto"`, two
-        members assume 1.4% and the third takes it from the training years, if there are 20.
+    long_term_improvement : float, "auto" or "history", default="auto"
+        The yearly fall of the log rate at age 65 that trends fade into. `"auto"` is 1.6%, which
+        one member reaches gradually from the rate of the training years, if there are 20.
+        `"history"` keeps to the rate of the training years.
+    excess_fade : float, default=0.5
+        If the last year is set aside, the share of its excess mortality that goes with each later
+        year. At 1 it is gone at once, and at 0 it stays.
+    convergence : float or "auto", default="auto"
+        The share of its gap to the best of its peers that a population closes each year in the
+        long run. `"auto"` takes it from the training years.
+    dispersion : float or "auto", default="auto"
+        The variance of deaths over their mean: 1 for lives, and for amounts the mean square of a
+        pension over its mean. `"auto"` estimates it for each population.
     n_jobs : int, optional
-        Workers for the backtests.
+        Workers, over the members.
 
     Attributes
     ----------
@@ -49,6 +63,8 @@ class AutoMortality(BaseForecaster):
         The years that were set aside.
     weights_ : Series
         The weight of each member.
+    excess_, convergence_, dispersion_
+        As for `CredibilityMortality`; the first two are weighted means over the members.
     model_ : CalibratedForecaster
         The fitted pieces; `model_.estimator_.estimators_` holds the members.
 
@@ -62,7 +78,8 @@ class AutoMortality(BaseForecaster):
 
     _rules: ClassVar = {
         "shock_years": checks.choice("auto") | YEARS | checks.NONE,
-        "long_term_improvement": checks.number(-0.1, 0.1) | checks.choice("auto"),
+        "long_term_improvement": checks.number(-0.1, 0.1) | checks.choice("auto", "history"),
+        **{name: CredibilityMortality._rules[name] for name in _HANDED_ON},
         "n_jobs": checks.N_JOBS,
     }
     _reads_last_group = _forgets_early_years = True
@@ -73,22 +90,28 @@ class AutoMortality(BaseForecaster):
         *,
         shock_years: str | int | Collection[int] | None = "auto",
         long_term_improvement: float | str = "auto",
+        excess_fade: float = 0.5,
+        convergence: float | str = "auto",
+        dispersion: float | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.shock_years = shock_years
         self.long_term_improvement = long_term_improvement
+        self.excess_fade = excess_fade
+        self.convergence = convergence
+        self.dispersion = dispersion
         self.n_jobs = n_jobs
 
     def summary(self) -> str:
         """What was chosen and why, as text."""
         self._require_fitted()
-        members = self.model_.estimator_.estimators_
         at = self.ages_[np.abs(self.ages_ - 65).argmin()]
-        long_term = sum(self.weights_[n] * m.long_term_improvement_[at] for n, m in members.items())
+        long_term = self._mean("long_term_improvement_")[at]
         scale = self.model_.scale_.median(axis=1)
         lines = [
             f"Years used: {self.data_.latest(HISTORY_YEARS).years[0]}-{self.years_[-1]}",
             f"Years set aside as temporary: {_listed(self.shock_years_) or 'none'}",
+            *self._excess_line(at),
             "Members:",
         ]
         for name, member in self.model_.estimator.estimators:
@@ -97,30 +120,46 @@ class AutoMortality(BaseForecaster):
             settings = " ".join(repr(member).split())
             lines.append(f"  {name}: weight {self.weights_[name]:.0%}, {tested}, {settings}")
         lines.append(f"Long-term improvement at age {at}: {long_term:.2%} a year")
+        if self.data_.layout.places.max() > 0:
+            lines.append(f"Gaps to the best peers close by {self.convergence_:.2%} a year")
+        if self.data_.deaths is not None:
+            source = "estimated" if isinstance(self.dispersion, str) else "as given"
+            lines.append(f"Dispersion of deaths: {np.median(self.dispersion_):,.2f} ({source})")
         lines.append(
             f"Calibration scales the spread by {scale.iloc[0]:.2f} at step 1 and by "
             f"{scale.iloc[-1]:.2f} at step {len(scale)} (medians)"
         )
         return "\n".join(lines)
 
-    def _members(self) -> list[tuple[str, Any]]:
-        given = not isinstance(self.long_term_improvement, str)
-        assumed: dict[str, Any] = (
-            {"long_term_improvement": self.long_term_improvement} if given else {}
-        )
-        n_years = (len(self.years_) - len(self.shock_years_)) * self.data_.step
-        own = not given and n_years >= _YEARS_FOR_OWN_TREND
-        past: dict[str, Any] = {"long_term_improvement": "history"} if own else assumed
+    def _excess_line(self, age: int) -> list[str]:
+        if self.years_[-1] not in self.shock_years_:
+            return []
+        excess = np.expm1(np.median(self.excess_.loc[age]))
         return [
-            ("smooth", CredibilityMortality(shock_size=0.6, **assumed)),
-            ("close", CredibilityMortality(shock_size=0.4, **assumed)),
-            ("steady", CredibilityMortality(responsiveness=0.2, shock_size=0.4, **past)),
+            f"Excess mortality in {self.years_[-1]}: {excess:.1%} at age {age}. Each year, "
+            f"{self.excess_fade:.0%} of what is left fades (excess_fade)"
+        ]
+
+    def _members(self) -> list[tuple[str, Any]]:
+        shared = {name: getattr(self, name) for name in _HANDED_ON}
+        if self.long_term_improvement != "auto":
+            shared["long_term_improvement"] = self.long_term_improvement
+        n_years = (len(self.years_) - len(self.shock_years_)) * self.data_.step
+        past = shared.copy()
+        if n_years >= _YEARS_FOR_OWN_TREND:
+            past.setdefault("long_term_improvement", "blend")
+        return [
+            ("smooth", CredibilityMortality(shock_size=1.5, **shared)),
+            ("close", CredibilityMortality(shock_size=0.5, **shared)),
+            ("steady", CredibilityMortality(responsiveness=0.2, shock_size=0.5, **past)),
         ]
 
     def _fit(self, data: Cube) -> None:
-        shock = self._find_shocks(data) | data.replaced_years  # better unknown than bridged
+        replaced = data.replaced_years & unobserved_years(data)
+        shock = self._find_shocks(data.without_years(unobserved_years(data) & ~replaced)) | replaced
         self.shock_years_ = data.years[shock].tolist()
-        data = data.without_years(shock)
+        if shock.any():
+            data = data.altered(type(self).__name__, data.without_years(shock))
         empty = ~(data.rates > 0).any(axis=(1, 2))
         if empty.any():
             raise InputError(
@@ -129,16 +168,21 @@ class AutoMortality(BaseForecaster):
                 _NO_SHOCKS,
                 ".",
             )
-        # Only its weights are wanted, so it need not be fitted beyond the backtest's populations.
-        sample = data.take_populations(spread_sample(data, _BACKTEST_POPULATIONS))
-        ensemble = EnsembleForecaster(self._members(), n_jobs=self.n_jobs).fit(sample)
-        self.weights_, self.backtest_errors_ = ensemble.weights_, ensemble.backtest_errors_
-        chosen = clone(ensemble).set_params(weights=self.weights_.tolist(), n_jobs=None)
+        limit: dict[str, Any] = {"max_populations": _BACKTEST_POPULATIONS, "n_jobs": self.n_jobs}
+        ensemble = EnsembleForecaster(self._members(), tolerance=_TOLERANCE, **limit)
         # A window of few populations holds few errors, and costs little.
         n_splits = 20 if data.layout.n_populations <= 3 else 10
         self.model_ = CalibratedForecaster(
-            chosen, n_splits=n_splits, max_populations=_BACKTEST_POPULATIONS, n_jobs=self.n_jobs
+            ensemble, n_splits=n_splits, dispersion=self.dispersion, **limit
         ).fit(data)
+        ensemble = self.model_.estimator_
+        self.weights_, self.backtest_errors_ = ensemble.weights_, ensemble.backtest_errors_
+        self.excess_, self.convergence_ = self._mean("excess_"), float(self._mean("convergence_"))
+        self.dispersion_ = ensemble._parts()[0].dispersion_
+
+    def _mean(self, attribute: str) -> Any:
+        members = self.model_.estimator_.estimators_
+        return sum(self.weights_[name] * getattr(m, attribute) for name, m in members.items())
 
     def _find_shocks(self, data: Cube) -> BoolArray:
         if not isinstance(self.shock_years, str):
@@ -151,10 +195,11 @@ class AutoMortality(BaseForecaster):
         index = shocks.mortality_index(rates, exposure, deaths)
         found, doubtful = shocks.find_shocks(index, recent.years)
         if found.any():
+            fading = f", losing {self.excess_fade:.0%} of its excess each year"
             _warn(
                 f"AutoMortality set aside {_listed(recent.years[found])} as a temporary shock: "
-                "forecasts and intervals assume that mortality returns to its earlier course. "
-                "Pass ",
+                "forecasts and intervals assume that mortality returns to its earlier course"
+                f"{fading if found[-1] else ''}. Pass ",
                 _NO_SHOCKS,
                 " to keep them.",
             )
@@ -179,6 +224,17 @@ class AutoMortality(BaseForecaster):
 
     def _project(self, horizon: int) -> FloatArray:
         return self.model_._project(horizon)
+
+    def _parts(self) -> list[Any]:
+        return [self.model_]
+
+    def _distribution(
+        self, horizon: int, rows: IntArray, origin: int | None = None, spread: bool = True
+    ) -> Mixture:
+        return self.model_._distribution(horizon, rows, origin, spread)
+
+    def _future_exposure(self) -> FloatArray:
+        return self.model_._future_exposure()
 
     def _simulate(self, draw: Draw) -> FloatArray:
         return self.model_._simulate(draw)

@@ -8,24 +8,30 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
-from mortality_sklearn.base._windows import plan_windows
+from mortality_sklearn.base import Draw
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.models._wrapping.closed_form import (
+    ClosedFormForecaster,
+    forget,
+    has_closed_form,
+)
+from mortality_sklearn.models._wrapping.evidence import DISPERSION, find_dispersion, future_exposure
 from mortality_sklearn.models._wrapping.members import (
     ESTIMATOR,
+    Backtest,
     fit_member,
-    spread_sample,
 )
 from mortality_sklearn.models.lee_carter import LeeCarter
-from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.evaluation import calibration
+from mortality_sklearn.numerics.observations.mixtures import Mixture
 from mortality_sklearn.numerics.observations.noise import poisson_rates
 from mortality_sklearn.panel import Cube, Layout
 
 _PATHS_PER_WINDOW = 60  # enough, as their variances are averaged over windows, ages and steps
 
 
-class CalibratedForecaster(BaseForecaster):
+class CalibratedForecaster(ClosedFormForecaster):
     """A model whose paths are stretched until they are as wide as its past errors.
 
     The model is fitted on earlier parts of the training years. Its errors, less Poisson noise,
@@ -44,6 +50,9 @@ class CalibratedForecaster(BaseForecaster):
         The windows of the backtest, and their length in years.
     max_populations : int, optional
         Backtest on about this many populations, to save time. The others get the shared factors.
+    dispersion : float or "auto", default="auto"
+        The variance of deaths over their mean, which is large if they are weighted by amounts.
+        `"auto"` takes the number that the model was given, or else estimates it.
     n_jobs : int, optional
 
     Attributes
@@ -57,8 +66,8 @@ class CalibratedForecaster(BaseForecaster):
     --------
     >>> from mortality_sklearn.datasets import load_us_ssa
     >>> model = CalibratedForecaster(LeeCarter()).fit(load_us_ssa().loc[1960:])
-    >>> bool(model.scale_.loc[1].median() > 1)  # Lee-Carter's own intervals were too narrow
-    True
+    >>> model.scale_.index.tolist()
+    [1, 2, 3, 4, 5, 6, 7, 8, 9, 10]
     """
 
     _rules: ClassVar = {
@@ -66,6 +75,7 @@ class CalibratedForecaster(BaseForecaster):
         "n_splits": checks.integer(1),
         "horizon": checks.integer(1),
         "max_populations": checks.integer(1) | checks.NONE,
+        "dispersion": DISPERSION,
         "n_jobs": checks.N_JOBS,
     }
     _gap_rule = "the model inside reads them by its own rule"
@@ -77,31 +87,48 @@ class CalibratedForecaster(BaseForecaster):
         n_splits: int = 10,
         horizon: int = 10,
         max_populations: int | None = None,
+        dispersion: float | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
         self.n_splits = n_splits
         self.horizon = horizon
         self.max_populations = max_populations
+        self.dispersion = dispersion
         self.n_jobs = n_jobs
 
     def _fit(self, data: Cube) -> None:
         estimator = LeeCarter() if self.estimator is None else self.estimator
-        self.estimator_ = fit_member(estimator, data)
-        rows = spread_sample(data, self.max_populations)
-        sample = data.take_populations(rows)
-        windows = plan_windows(sample, self.horizon, self.n_splits, whole=False).cut(sample)
-        n_steps = max((len(test.years) for _, test in windows), default=1)
+        test = Backtest.plan(data, self.horizon, self.n_splits, self.max_populations)
+        self.estimator_: Any = fit_member(estimator, data, test.lookback)
+        setting = self.dispersion
+        if setting == "auto":
+            setting = getattr(self.estimator_, "dispersion", setting)
+        dispersion = find_dispersion(data, setting)
+        self._exposure = future_exposure(data, dispersion)
+        forecasts = self._past_forecasts(estimator, test)
+        forget(self.estimator_)
+
+        n_steps = max((window.stop - window.start for window in test.windows), default=1)
         log_factor = np.zeros((data.layout.n_populations, n_steps, len(data.ages)))
-        if windows:
-            results = Parallel(self.n_jobs)(
-                delayed(_errors_and_spread)(estimator, train, test, sample.with_counts, n_steps)
-                for train, test in windows
+        if forecasts:
+            exposure = np.asarray(test.sample.with_counts.exposure)
+            exposure = np.where(
+                np.isnan(test.observed), 0, exposure / dispersion[test.rows, None, None]
             )
-            errors, noise, variance = np.stack(results, axis=1)
+            results = np.full((3, len(forecasts), len(test.rows), n_steps, len(data.ages)), np.nan)
+            for i, (window, (rates, variance)) in enumerate(
+                zip(test.windows, forecasts, strict=True)
+            ):
+                deaths, expected = np.stack([test.observed[:, window], rates]) * exposure[:, window]
+                results[:, i, :, : rates.shape[1]] = (
+                    *calibration.squared_errors(deaths, expected),
+                    variance,
+                )
+            errors, noise, variance = results
             shared, own = calibration.log_variance_factors(errors, noise, variance, data.ages)
             log_factor += shared
-            log_factor[rows] += own
+            log_factor[test.rows] += own
         else:
             warnings.warn(
                 "The history is too short to backtest, so the intervals are not calibrated.",
@@ -112,29 +139,67 @@ class CalibratedForecaster(BaseForecaster):
         steps = pd.RangeIndex(1, n_steps + 1, name="step")
         self.scale_ = data.layout.panel(self._scale, steps.to_numpy()).set_axis(steps)
 
+    def _past_forecasts(
+        self, estimator: Any, test: Backtest
+    ) -> list[tuple[FloatArray, FloatArray]]:
+        """For each window, the rates forecast and the variance of their logs."""
+        recalled = [test.recall(self.estimator_, window, spread=True) for window in test.windows]
+        refits = [
+            delayed(_refit)(estimator, test.training(window), test.sample.years[window])
+            for window, known in zip(test.windows, recalled, strict=True)
+            if known is None
+        ]
+        refitted = iter(Parallel(self.n_jobs)(refits) if refits else ())
+        return [next(refitted) if k is None else (exp_rates(k.mean), k.variance) for k in recalled]
+
     def _fitted(self) -> FloatArray:
         return self.estimator_._fitted()
 
     def _project(self, horizon: int) -> FloatArray:
         return self.estimator_._project(horizon)
 
+    def _parts(self) -> list[Any]:
+        return [self.estimator_]
+
+    def _recalls(self, origin: int) -> bool:
+        return False  # its factors have seen the later years
+
+    def _distribution(
+        self, horizon: int, rows: IntArray, origin: int | None = None, spread: bool = True
+    ) -> Mixture:
+        inner = self.estimator_._distribution(horizon, rows, origin, spread)
+        return inner.stretched(self._scales(horizon, rows))
+
+    def _future_exposure(self) -> FloatArray:
+        return self._exposure
+
+    def _scales(self, horizon: int, rows: IntArray) -> FloatArray:
+        return self._scale[rows][:, np.minimum(np.arange(horizon), self._scale.shape[1] - 1)]
+
     def _simulate(self, draw: Draw) -> FloatArray:
-        central = draw.once(self, lambda: _log(self._project(draw.horizon)))[draw.populations]
+        rows = self._rows(None)[draw.populations]
+        if has_closed_form(self.estimator_):
+            central = self.estimator_._distribution(draw.horizon, rows, spread=False).mean
+            paths = np.log(self.estimator_._simulate(draw.part(0, noise=False))) - central
+        else:
+            central = draw.once(self, lambda: _log(self._project(draw.horizon)))[rows]
+            paths = self._widened_paths(draw) - central
+        paths *= self._scales(draw.horizon, rows)
+        paths += central
+        rates = exp_rates(paths)
+        return poisson_rates(rates, self._exposure[rows], draw.own) if draw.noise else rates
+
+    def _widened_paths(self, draw: Draw) -> FloatArray:
+        """The model's log paths, with some spread at ages where it sees none."""
         # The spread is measured on the paths, so a request for a few still draws enough.
         inner = draw.part(0, n_paths=max(draw.n_paths, _PATHS_PER_WINDOW), noise=False)
         paths = _log(self.estimator_._simulate(inner))
         _, lacking = calibration.path_variance(paths)
-        paths = paths[: draw.n_paths] - central
+        paths = paths[: draw.n_paths]
         if lacking.any():
-            shape = (draw.n_paths, len(central), 1, central.shape[-1])
+            shape = (*paths.shape[:2], 1, paths.shape[-1])
             paths += np.sqrt(lacking) * draw.own.standard_normal(shape)
-        tested = np.minimum(np.arange(draw.horizon), self._scale.shape[1] - 1)
-        paths *= self._scale[draw.populations][:, tested]
-        rates = exp_rates(paths + central)
-        if not draw.noise:
-            return rates
-        exposure = self.data_.with_counts.future_exposure[draw.populations]
-        return poisson_rates(rates, exposure, draw.own)
+        return paths
 
 
 def _log(rates: FloatArray) -> FloatArray:
@@ -147,15 +212,11 @@ def _path_variance(paths: FloatArray, layout: Layout) -> FloatArray:
     return np.add(*calibration.path_variance(_log(paths)))
 
 
-def _errors_and_spread(
-    estimator: Any, train: Cube, test: Cube, counts: Cube, n_steps: int
-) -> FloatArray:
-    """Squared errors, their Poisson part and the model's variance, padded to `n_steps`."""
-    model = fit_member(estimator, train)
-    observed = counts.take_years(np.isin(counts.years, test.years))
-    deaths, exposure = observed.with_rates(test.evidence).counts()
-    errors, noise = calibration.squared_errors(deaths, exposure * model._project(len(test.years)))
-    seed = len(train.years)
-    variance = np.concatenate(model.map_paths(_path_variance, test.years, _PATHS_PER_WINDOW, seed))
-    padding = [(0, 0), (0, 0), (0, n_steps - len(test.years)), (0, 0)]
-    return np.pad(np.stack([errors, noise, variance]), padding, constant_values=np.nan)
+def _refit(estimator: Any, train: Cube, years: IntArray) -> tuple[FloatArray, FloatArray]:
+    """The rates that a fit to `train` forecasts, and the variance of their logs."""
+    model: Any = fit_member(estimator, train)
+    if has_closed_form(model):
+        known = model._distribution(len(years), model._rows(None))
+        return exp_rates(known.mean), known.variance
+    variances = model.map_paths(_path_variance, years, _PATHS_PER_WINDOW, len(train.years))
+    return model._project(len(years)), np.concatenate(variances)

@@ -1,40 +1,35 @@
 """The credibility model: a Kalman filter over age schedules, with cohorts and peers."""
 
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
-from mortality_sklearn.numerics.credibility import (
-    coherence,
-    dynamics,
-    filtering,
-    pooling,
-    projection,
+from mortality_sklearn.base import Draw
+from mortality_sklearn.models._wrapping.closed_form import ClosedFormForecaster
+from mortality_sklearn.models._wrapping.evidence import (
+    DISPERSION,
+    find_dispersion,
+    future_exposure,
+    unobserved_years,
 )
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
+from mortality_sklearn.numerics.credibility import coherence, projection
+from mortality_sklearn.numerics.credibility.constants import CONSTANTS
+from mortality_sklearn.numerics.credibility.dynamics import Settings
+from mortality_sklearn.numerics.credibility.excess import smooth_excess
+from mortality_sklearn.numerics.credibility.layers import Layer, Peers, filter_panel
+from mortality_sklearn.numerics.observations.gaps import complete_rates
+from mortality_sklearn.numerics.observations.mixtures import Mixture
 from mortality_sklearn.numerics.observations.noise import poisson_rates
 from mortality_sklearn.panel import Cube
 
 HISTORY_YEARS = 60
-_YOUNGEST_OPEN_AGE = 60
-_SHARED_BY_SEXES = 0.9  # the correlation of their paths
+_YOUNGEST_OPEN_AGE = 60  # the level of an open group is modelled on old-age mortality
+_FEWEST_ROWS_RECALLED = 10
 
 
-@dataclass(frozen=True)
-class _Layer:
-    """Filtered schedules: of populations, of their aggregates, or of departures from those."""
-
-    model: dynamics.Dynamics
-    estimate: filtering.Estimate
-    improvement: FloatArray
-    families: IntArray
-    rows: IntArray  # each population's row in this layer
-
-
-class CredibilityMortality(BaseForecaster):
+class CredibilityMortality(ClosedFormForecaster):
     """Each year's data moves a smooth schedule and its trend as far as its deaths are credible.
 
     A large population is followed closely. A small one leans on earlier years, neighbouring ages
@@ -45,10 +40,11 @@ class CredibilityMortality(BaseForecaster):
 
     Parameters
     ----------
-    long_term_improvement : float or "history", default=0.014
+    long_term_improvement : float, "history" or "blend", default=0.016
         The yearly fall of the log rate at age 65 that trends fade into; in proportion to
         `140 - age` at other ages, and slower in an open group, whose members grow older. This
         assumption drives long forecasts. `"history"` takes it, by age, from the training years.
+        `"blend"` starts from that rate, and moves to the default by 5% a year.
     responsiveness : float, default=1.0
         Scales how fast the trend is thought to change. 0 keeps to the long-term rate.
     shock_size : float, default=1.0
@@ -58,6 +54,15 @@ class CredibilityMortality(BaseForecaster):
         Measure each population from the aggregate of all populations of its sex.
     cohorts : bool, default=True
         Carry trends and residuals along cohorts.
+    convergence : float or "auto", default="auto"
+        The share of its gap to the best of its peers that a population closes each year, once its
+        recent trend has faded. `"auto"` takes it from the training years. It needs `pooling`.
+    dispersion : float or "auto", default="auto"
+        The variance of deaths over their mean: 1 for lives, and for amounts the mean square of a
+        pension over its mean. `"auto"` estimates it for each population, as at least 1.
+    excess_fade : float, default=1.0
+        If a step such as `ShockRemover` set the last year aside, the share of that year's excess
+        mortality that goes with each later year. At 1 it is gone at once, and at 0 it stays.
 
     Attributes
     ----------
@@ -69,6 +74,11 @@ class CredibilityMortality(BaseForecaster):
         The long-term yearly fall, by age.
     cohort_effect_ : Series or DataFrame
         What each cohort adds to the log rate, by its age in the last training year.
+    excess_ : Series or DataFrame
+        The excess of the log rate in the last training year, by age; 0 unless it was set aside.
+    convergence_ : float
+    dispersion_ : float or Series
+        The values that were used.
 
     Examples
     --------
@@ -80,115 +90,172 @@ class CredibilityMortality(BaseForecaster):
     """
 
     _rules: ClassVar = {
-        "long_term_improvement": checks.number(-0.1, 0.1) | checks.choice("history"),
+        "long_term_improvement": checks.number(-0.1, 0.1) | checks.choice("history", "blend"),
         "responsiveness": checks.number(0, 10),
         "shock_size": checks.number(0, 10),
         "pooling": checks.BOOLEAN,
         "cohorts": checks.BOOLEAN,
+        "convergence": checks.number(0, 0.2) | checks.choice("auto"),
+        "dispersion": DISPERSION,
+        "excess_fade": checks.number(0, 1),
     }
     _reads_last_group = _forgets_early_years = True
     _gap_rule = "a zero counts as evidence of a low rate, and a missing cell as no evidence"
+    _constants = CONSTANTS
 
     def __init__(
         self,
         *,
-        long_term_improvement: float | str = 0.014,
+        long_term_improvement: float | str = CONSTANTS.long_term_improvement,
         responsiveness: float = 1.0,
         shock_size: float = 1.0,
         pooling: bool = True,
         cohorts: bool = True,
+        convergence: float | str = "auto",
+        dispersion: float | str = "auto",
+        excess_fade: float = 1.0,
     ) -> None:
         self.long_term_improvement = long_term_improvement
         self.responsiveness = responsiveness
         self.shock_size = shock_size
         self.pooling = pooling
         self.cohorts = cohorts
+        self.convergence = convergence
+        self.dispersion = dispersion
+        self.excess_fade = excess_fade
 
     def _fit(self, data: Cube) -> None:
-        layout, step = data.layout, data.step
-        recent = data.with_counts.latest(HISTORY_YEARS)
-        deaths, exposure = recent.counts()
-        everyone = np.arange(layout.n_populations)
-        sexes, places = layout.sexes, layout.places
-        complete = data.complete_rates[:, -len(recent.years) :]
-        typical = np.log(complete).mean(axis=1)
+        layout, everyone = data.layout, np.arange(data.layout.n_populations)
+        dispersion = find_dispersion(data, self.dispersion)
+        self.dispersion_ = layout.by_population(dispersion)
+        self._exposure = future_exposure(data, dispersion)
+        seen = data.with_counts.without_years(unobserved_years(data))
+        deaths, exposure = (values / dispersion[:, None, None] for values in seen.counts())
+        recent = np.s_[:, -max(HISTORY_YEARS // data.step, 1) :]
+        complete = complete_rates(seen.rates, None if data.exposure is None else exposure)[recent]
+        deaths, exposure, years = deaths[recent], exposure[recent], data.years[recent[1]]
 
-        pooled = self.pooling and places.max() > 0
-        if pooled:
-            counts = pooling.pool(deaths, exposure, complete, sexes)
-            typical = np.array([typical[sexes == sex].mean(axis=0) for sex in np.unique(sexes)])
-            rows, families = sexes, np.zeros(len(typical), dtype=np.int64)
-        else:
-            counts, rows, families = (deaths, exposure), everyone, places
-        model = self._dynamics(dynamics.ALONE)
-        long_term = self._long_term(counts, recent, model)
-        improvement = np.tile(long_term, (len(families), 1))
-        level = filtering.starting_level(*counts, model, typical)
-        estimate = filtering.run_filter(*counts, model, step, level, improvement)
-        self._layers = [_Layer(model, estimate, improvement, families, rows)]
-        if pooled:
-            model, zero = self._dynamics(dynamics.AMONG_PEERS), np.zeros_like(level[sexes])
-            expected = exposure * exp_rates(estimate.fitted)[sexes]
-            estimate = filtering.run_filter(deaths, expected, model, step, zero, zero)
-            self._layers.append(_Layer(model, estimate, zero, places, everyone))
-
+        # An origin just after the first year used would know less than a refit does.
+        usable = years[_FEWEST_ROWS_RECALLED - 1 :] if len(years) < len(data.years) else years
+        lookback = self._lookback
+        origins = sorted(lookback.years & set(usable.tolist())) if lookback else []
+        rows = np.searchsorted(years, origins).tolist()
+        self._peers = Peers(
+            layout.sexes,
+            layout.places,
+            pooled=self.pooling and layout.places.max() > 0,
+            convergence=None if isinstance(self.convergence, str) else self.convergence,
+        )
+        self._log_fitted, layers = filter_panel(
+            deaths,
+            exposure,
+            complete,
+            self._peers,
+            self._settings(),
+            self.long_term_improvement,
+            rows,
+            lookback.populations if lookback else everyone,
+        )
+        self._layers = layers[-1]
+        self._earlier = {year: layers[row] for year, row in zip(origins, rows, strict=True)}
+        self._couples = layout.couples
         self._age_weights = deaths.mean(axis=(0, 1)) + 1e-3
-        start = self._log_forecast(1)
-        self.jump_off_ = layout.by_age(exp_rates(start[:, 0]))
-        self.improvement_ = layout.by_age((start[:, 0] - start[:, 1]) / step)
-        self.long_term_improvement_ = layout.take(slice(1)).by_age((model.basis @ long_term)[None])
-        cohort = sum(layer.estimate.cohort_effect[layer.rows] for layer in self._layers)
-        self.cohort_effect_ = layout.by_age(np.asarray(cohort))
 
-    def _dynamics(self, role: dynamics.Role) -> dynamics.Dynamics:
+        start = self._log_forecast(1, everyone, self._layers)
+        self._excess = self._last_excess(seen, start[:, 0])
+        self._describe(start)
+
+    def _settings(self) -> Settings:
         data = self.data_
-        # The level of an open group is modelled on old-age mortality.
         is_open = data.layout.is_open and data.ages[-1] >= _YOUNGEST_OPEN_AGE
-        settings = self.responsiveness, self.shock_size, self.cohorts
-        return dynamics.make_dynamics(data.ages, is_open, data.step, role, *settings)
+        chosen = self.responsiveness, self.shock_size, self.cohorts
+        return Settings(data.ages, is_open, data.step, self._constants, *chosen)
 
-    def _long_term(
-        self, counts: tuple[FloatArray, FloatArray], data: Cube, model: dynamics.Dynamics
-    ) -> FloatArray:
-        if isinstance(self.long_term_improvement, str):
-            ages = dynamics.mid_ages(data.ages)
-            return pooling.past_improvement(*counts, data.years, ages, model)
-        return self.long_term_improvement * model.long_term_shape
+    def _last_excess(self, seen: Cube, log_rates: FloatArray) -> FloatArray:
+        """Over `log_rates` (population, age), if the last year was observed but set aside."""
+        observed, exposure = self.data_.evidence[:, -1], self._exposure[:, 0]
+        known = np.isnan(seen.rates[:, -1]).all() & ~np.isnan(observed * exposure)
+        if not known.any():
+            return np.zeros_like(log_rates)
+        deaths, expected = np.where(known, np.stack([observed, exp_rates(log_rates)]) * exposure, 0)
+        groups = self._peers.sexes if self._peers.pooled else self._peers.places
+        model = self._layers[0].outlook.model
+        return smooth_excess(deaths, expected, groups, model, self._constants)
+
+    def _describe(self, start: FloatArray) -> None:
+        """The fitted attributes, from the log rates at steps 0 and 1."""
+        layout, top = self.data_.layout, self._layers[0].outlook
+        self.jump_off_ = layout.by_age(exp_rates(start[:, 0]))
+        self.improvement_ = layout.by_age((start[:, 0] - start[:, 1]) / self.data_.step)
+        long_term = top.model.basis @ top.improvement
+        self.long_term_improvement_ = layout.take(slice(1)).by_age(long_term[None])
+        cohort = sum(layer.outlook.estimate.cohort_effect[layer.rows] for layer in self._layers)
+        self.cohort_effect_ = layout.by_age(np.asarray(cohort))
+        self.excess_ = layout.by_age(self._excess)
+        self.convergence_ = float(self._layers[-1].outlook.convergence)
 
     def _fitted(self) -> FloatArray:
-        recent = exp_rates(np.asarray(sum(x.estimate.fitted[x.rows] for x in self._layers)))
+        recent = exp_rates(self._log_fitted)
         return np.concatenate([self.data_.complete_rates[:, : -recent.shape[1]], recent], axis=1)
 
     def _project(self, horizon: int) -> FloatArray:
-        return exp_rates(self._log_forecast(horizon)[:, 1:])
+        return exp_rates(self._distribution(horizon, self._rows(None), spread=False).means[0])
 
-    def _log_forecast(self, horizon: int) -> FloatArray:
-        """Log rates from the jump-off, step 0, on."""
-        data = self.data_
-        log_rates = np.zeros((data.layout.n_populations, horizon + 1, len(data.ages)))
-        for layer in self._layers:
-            log_rates += projection.project(
-                layer.estimate, layer.model, layer.improvement, layer.families, data.step, horizon
-            )[layer.rows]
-        log_rates = coherence.keep_apart(log_rates, *data.layout.couples)
-        years_ahead = data.step * np.arange(horizon + 1)
-        return coherence.keep_rising(log_rates, data.ages, years_ahead, self._age_weights)
+    def _log_forecast(self, horizon: int, rows: IntArray, layers: list[Layer]) -> FloatArray:
+        """Log rates from the jump-off, step 0, on; without any excess."""
+        women, men = self._couples
+        wanted = np.isin(women, rows) | np.isin(men, rows)
+        couples = women[wanted], men[wanted]
+        needed = np.unique(np.concatenate([rows, *couples]))
+        log_rates = np.zeros((len(needed), horizon + 1, len(self.data_.ages)))
+        for outlook, positions in (layer.of(needed) for layer in layers):
+            log_rates += projection.mean(outlook, horizon)[positions]
+        if wanted.any():
+            log_rates = coherence.keep_apart(log_rates, *np.searchsorted(needed, couples))
+        log_rates = log_rates[np.searchsorted(needed, rows)]
+        years_ahead = layers[0].outlook.model.step * np.arange(horizon + 1)
+        return coherence.keep_rising(log_rates, self.data_.ages, years_ahead, self._age_weights)
+
+    def _distribution(
+        self, horizon: int, rows: IntArray, origin: int | None = None, spread: bool = True
+    ) -> Mixture:
+        layers = self._layers if origin is None else self._earlier[origin]
+        mean = self._log_forecast(horizon, rows, layers)[:, 1:]
+        if origin is None and self._excess.any():
+            years_ahead = self.data_.step * np.arange(1, horizon + 1)[:, None]
+            mean += self._excess[rows, None] * (1 - self.excess_fade) ** years_ahead
+        variance = np.zeros_like(mean)
+        for outlook, positions in (layer.of(rows) for layer in layers if spread):
+            variance += projection.variance(outlook, horizon)[positions]
+        return Mixture(np.ones(1), mean[None], variance[None])
+
+    def _future_exposure(self) -> FloatArray:
+        return self._exposure
+
+    def _recalls(self, origin: int) -> bool:
+        return origin in self._earlier
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._earlier = {}
 
     def _simulate(self, draw: Draw) -> FloatArray:
-        central = draw.once(self, lambda: self._log_forecast(draw.horizon))[draw.populations, 1:]
-        paths = np.repeat(central[None], draw.n_paths, axis=0)
+        populations = self._rows(None)[draw.populations]
+        central = self._distribution(draw.horizon, populations, spread=False).means
+        paths = np.repeat(central, draw.n_paths, axis=0)
         for depth, layer in enumerate(self._layers):
-            rows = layer.rows[draw.populations]
-            for row in np.unique(rows):
-                paths[:, rows == row] += self._departures(depth, row, draw)[:, None]
+            rows = layer.rows[populations]
+            for row in np.unique(rows).tolist():
+                departures = self._departures(depth, row, draw)
+                for position in np.flatnonzero(rows == row):
+                    paths[:, position] += departures
         rates = exp_rates(paths)
         if not draw.noise:
             return rates
-        exposure = self.data_.with_counts.future_exposure[draw.populations]
-        return poisson_rates(rates, exposure, draw.own)
+        return poisson_rates(rates, self._exposure[populations], draw.own)
 
     def _departures(self, depth: int, row: int, draw: Draw) -> FloatArray:
-        layer = self._layers[depth]
+        layer, correlation = self._layers[depth], self._constants.sex_correlation
         family = layer.families[row]
         shared, own = draw.stream(depth, 0, family), draw.stream(depth, 1, row)
         alone = (layer.families == family).sum() == 1
@@ -198,7 +265,14 @@ class CredibilityMortality(BaseForecaster):
             if alone:
                 return numbers
             common = shared.standard_normal(numbers.shape)
-            return np.sqrt(_SHARED_BY_SEXES) * common + np.sqrt(1 - _SHARED_BY_SEXES) * numbers
+            return np.sqrt(correlation) * common + np.sqrt(1 - correlation) * numbers
 
-        step = self.data_.step
-        return projection.departures(layer.estimate, row, layer.model, step, draw.horizon, normal)
+        def paths() -> FloatArray:
+            return projection.departures(layer.outlook, row, draw.horizon, normal, own)
+
+        if depth or not self._peers.pooled:
+            return paths()
+        aggregates: dict[tuple[int, ...], FloatArray] = draw.once(layer, dict)
+        if (key := (row, draw.seed, draw.n_paths)) not in aggregates:
+            aggregates[key] = paths()
+        return aggregates[key]

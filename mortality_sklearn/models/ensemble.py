@@ -9,19 +9,25 @@ import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import BaseForecaster, Draw
-from mortality_sklearn.base._windows import plan_windows
+from mortality_sklearn.base import Draw
 from mortality_sklearn.exceptions import DataWarning, Remedy
+from mortality_sklearn.models._wrapping.closed_form import (
+    ClosedFormForecaster,
+    Lookback,
+    forget,
+    is_plain,
+)
 from mortality_sklearn.models._wrapping.members import (
     ESTIMATOR,
+    Backtest,
     fit_member,
-    spread_sample,
 )
 from mortality_sklearn.models.credibility import CredibilityMortality
 from mortality_sklearn.models.lee_carter import LeeCarter
 from mortality_sklearn.models.random_walk_drift import RandomWalkDrift
-from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates, ratio
 from mortality_sklearn.numerics.evaluation.losses import mean_change
+from mortality_sklearn.numerics.observations.mixtures import Mixture
 from mortality_sklearn.panel import Cube
 
 _NEGLIGIBLE_WEIGHT = 0.02
@@ -37,7 +43,7 @@ def _are_named(pairs: Any) -> bool:
     )
 
 
-class EnsembleForecaster(BaseForecaster):
+class EnsembleForecaster(ClosedFormForecaster):
     """The weighted geometric mean of several forecasts, weighted by a backtest inside `fit`.
 
     Each path comes from one member, chosen by its weight, so intervals include the members'
@@ -138,8 +144,9 @@ class EnsembleForecaster(BaseForecaster):
         members = dict(self.estimators or _default_members())
         self._check_names(list(members))
         errors = np.full(len(members), np.nan)
+        fitted: dict[str, Any] = {}
         if isinstance(self.weights, str):
-            errors, weights = self._backtest(list(members.values()), data)
+            fitted, errors, weights = self._backtest(members, data)
         elif len(self.weights) == len(members):
             self._report_unused_options()
             weights = np.array(self.weights, dtype=float)
@@ -148,8 +155,18 @@ class EnsembleForecaster(BaseForecaster):
         self.weights_ = pd.Series(weights / weights.sum(), index=list(members), name="weight")
         self.backtest_errors_ = pd.Series(errors, index=list(members), name="backtest MASE")
         used = self.weights_.index[self.weights_ > 0]
-        fits = Parallel(self.n_jobs)(delayed(fit_member)(members[name], data) for name in used)
-        self.estimators_ = dict(zip(used, fits, strict=True))
+        missing = {name: members[name] for name in used if name not in fitted}
+        fitted |= self._fit_members(missing, data, self._lookback)
+        self.estimators_ = {name: fitted[name] for name in used}
+        self._weights = self.weights_[used].to_numpy()
+        if self._lookback is None:
+            forget(self)
+
+    def _fit_members(
+        self, members: dict[str, Any], data: Cube, lookback: Lookback | None
+    ) -> dict[str, Any]:
+        tasks = (delayed(fit_member)(member, data, lookback) for member in members.values())
+        return dict(zip(members, Parallel(self.n_jobs)(tasks), strict=True))
 
     def _check_names(self, names: list[str]) -> None:
         own = self.get_params(deep=False)
@@ -173,22 +190,31 @@ class EnsembleForecaster(BaseForecaster):
                 stacklevel=4,
             )
 
-    def _backtest(self, members: list[Any], data: Cube) -> tuple[FloatArray, FloatArray]:
-        """Each member's error, and its weight."""
-        sample = data.take_populations(spread_sample(data, self.max_populations))
-        windows = plan_windows(sample, self.horizon, self.n_splits, whole=False).cut(sample)
-        results = Parallel(self.n_jobs)(delayed(_scaled_errors)(members, *w) for w in windows)
+    def _backtest(
+        self, members: dict[str, Any], data: Cube
+    ) -> tuple[dict[str, Any], FloatArray, FloatArray]:
+        """The members that one fit serves for all windows, and each member's error and weight."""
+        test = Backtest.plan(data, self.horizon, self.n_splits, self.max_populations)
+        once = {n: m for n, m in members.items() if isinstance(m, CredibilityMortality)}
+        once = {name: member for name, member in once.items() if is_plain(member)}
+        fitted = self._fit_members(once, data, test.lookback | self._lookback)
+
+        def task(window: slice) -> Any:
+            recalled = [test.recall(fitted.get(name), window, spread=False) for name in members]
+            return delayed(_scaled_errors)(list(members.values()), recalled, test, window)
+
+        n_jobs = self.n_jobs if len(fitted) < len(members) else None
         totals = np.zeros((len(members) + 1, self.horizon))
-        for result in results:
+        for result in Parallel(n_jobs)(map(task, test.windows)):
             totals[:, : result.shape[1]] += result
         tested = totals[-1] > 0
         if not tested.any():
-            return np.full(len(members), np.nan), np.ones(len(members))
+            return fitted, np.full(len(members), np.nan), np.ones(len(members))
         errors = totals[:-1, tested] / totals[-1, tested] + 1e-12
         excess = (errors / errors.min(axis=0)).mean(axis=1)
         weights = np.exp(-(excess - excess.min()) / self.tolerance)
         kept = (weights >= _NEGLIGIBLE_WEIGHT * weights.sum()) | (weights == 1)
-        return errors.mean(axis=1), weights * kept
+        return fitted, errors.mean(axis=1), weights * kept
 
     def _fitted(self) -> FloatArray:
         return self._combine([member._fitted() for member in self.estimators_.values()])
@@ -204,8 +230,32 @@ class EnsembleForecaster(BaseForecaster):
             total += self.weights_[name] * np.log(rates)
         return np.exp(total)
 
+    def _parts(self) -> list[Any]:
+        return list(self.estimators_.values())
+
+    def _has_closed_form(self) -> bool:
+        if not super()._has_closed_form():
+            return False
+        first, *others = (member._future_exposure() for member in self._parts())
+        return all(np.array_equal(first, other, equal_nan=True) for other in others)
+
+    def _distribution(
+        self, horizon: int, rows: IntArray, origin: int | None = None, spread: bool = True
+    ) -> Mixture:
+        parts = [member._distribution(horizon, rows, origin, spread) for member in self._parts()]
+        return Mixture(
+            np.concatenate(
+                [w * part.weights for w, part in zip(self._weights, parts, strict=True)]
+            ),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.variances for part in parts]),
+        )
+
+    def _future_exposure(self) -> FloatArray:
+        return self._parts()[0]._future_exposure()
+
     def _simulate(self, draw: Draw) -> FloatArray:
-        bounds = self.weights_[list(self.estimators_)].to_numpy().cumsum()[:-1]
+        bounds = self._weights.cumsum()[:-1]
         strata = (draw.common.permutation(draw.n_paths) + draw.common.random()) / draw.n_paths
         source = np.searchsorted(bounds, strata)
         shape = self.data_.rates[draw.populations].shape
@@ -224,12 +274,17 @@ def _default_members() -> list[tuple[str, Any]]:
     ]
 
 
-def _scaled_errors(members: list[Any], train: Cube, test: Cube) -> FloatArray:
+def _scaled_errors(
+    members: list[Any], recalled: list[Mixture | None], test: Backtest, window: slice
+) -> FloatArray:
     """By step: each member's sum of absolute errors over mean yearly changes, then the count."""
-    scale = mean_change(train.evidence)
-    counted = (scale > 0) & ~np.isnan(test.evidence)
-    forecasts = (fit_member(member, train)._project(len(test.years)) for member in members)
-    sums = [
-        ratio(np.abs(f - test.evidence), scale).sum(axis=(0, 2), where=counted) for f in forecasts
-    ]
+    scale, observed = mean_change(test.observed[:, : window.start]), test.observed[:, window]
+    counted = (scale > 0) & ~np.isnan(observed)
+    sums = []
+    for member, known in zip(members, recalled, strict=True):
+        if known is None:
+            rates = fit_member(member, test.training(window))._project(observed.shape[1])
+        else:
+            rates = exp_rates(known.mean)
+        sums.append(ratio(np.abs(rates - observed), scale).sum(axis=(0, 2), where=counted))
     return np.array([*sums, counted.sum(axis=(0, 2))])

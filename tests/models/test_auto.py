@@ -78,7 +78,9 @@ def test_a_lasting_rise_is_no_shock_and_shocks_can_be_kept():
     with pytest.warns(DataWarning, match="was high in 2006.*carries that forward"):
         assert AutoMortality().fit(simulated(1980, range(2006, 2012), 1.2)).shock_years_ == []
     shocked = simulated(1990, [2020, 2021], 1.2)
-    kept, aside = (AutoMortality(shock_years=y).fit(shocked) for y in (None, [2020, 2021]))
+    kept, aside = (
+        AutoMortality(shock_years=y, excess_fade=1).fit(shocked) for y in (None, [2020, 2021])
+    )
     assert (kept.predict([2022]) > 1.1 * aside.predict([2022])).all(axis=None)
 
 

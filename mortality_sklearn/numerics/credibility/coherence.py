@@ -5,6 +5,7 @@ from scipy.optimize import isotonic_regression
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 
+# All chosen by hand.
 _LEAST_ROOM = 0.02
 _RISING_FROM = 40
 _LEAST_RISE = 0.01  # of the log rate, per year of age
@@ -38,8 +39,12 @@ def keep_rising(
     share = np.interp(years_ahead, _PHASE_IN, (0, 1))
     excess = log_rates[..., first:] - _LEAST_RISE * ages[first:]
     kept = log_rates.copy()
-    for population, step in np.argwhere((np.diff(excess) < 0).any(axis=-1) & (share > 0)):
-        row = excess[population, step]
-        rising = isotonic_regression(row, weights=weights[first:]).x
-        kept[population, step, first:] += share[step] * (rising - row)
+    dipping = (np.diff(excess) < 0).any(axis=-1) & (share > 0)
+    if dipping.any():
+        rows = excess[dipping]
+        # Each row is lifted above the one before, so that one regression serves them all.
+        lifted = rows + (np.ptp(rows) + 1) * np.arange(len(rows))[:, None]
+        rising = isotonic_regression(lifted.ravel(), weights=np.tile(weights[first:], len(rows))).x
+        change = rising.reshape(rows.shape) - lifted
+        kept[..., first:][dipping] += share[np.nonzero(dipping)[1], None] * change
     return kept

@@ -15,57 +15,60 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.numerics.credibility.constants import Constants
 
-# The variances and persistences were estimated on years before 1990: see docs/models/auto.md.
+# Chosen by hand.
 _YOUNG_KNOTS = (1, 3, 6, 10, 14, 17, 20, 24)
 _KNOT_SPACING = 6
-_ALONG_COHORTS = 0.84
-COHORT_PERSISTENCE = 0.974
 
 
 @dataclass(frozen=True)
-class Role:
-    """Sizes of the sources of change, relative to those of a population on its own."""
+class Settings:
+    """What the data and the user decide. `step` is the years that an observation averages."""
 
-    level: float = 1.0
-    trend: float = 1.0
-    shock: float = 1.0
-    detail: float = 1.0
-    first_age_effect: float = 0.05
-    trend_persistence: float = 0.938
-    level_persistence: float = 1.0
-    long_term_doubt: float = 0.005  # a judgement: short histories cannot estimate it
-
-
-ALONE = Role()
-AMONG_PEERS = Role(0.61, 0.85, 0.61, 0.87, 0.01, 0.927, 0.997, 0.0)
-"""For a population's departure from the aggregate of its peers."""
+    ages: IntArray
+    is_open: bool
+    step: int
+    constants: Constants
+    responsiveness: float = 1.0
+    shock_size: float = 1.0
+    cohorts: bool = True
 
 
 @dataclass(frozen=True)
 class Dynamics:
     """The matrices of the model for one set of age groups. The state is (level, trend)."""
 
+    step: int
     knots: FloatArray
     basis: FloatArray
+    # These two are for a year, and all that follow for a step.
     transition: FloatArray
     innovation: FloatArray
     shock: FloatArray
     first_state: FloatArray
-    level_persistence: float
+    trend_persistence: float
     long_term_shape: FloatArray  # at each knot, relative to age 65
     long_term_doubt: FloatArray  # the standard deviation of the long-term improvement
-    # Variances of the effects that are not smooth in age.
+    # The effects that are not smooth in age: their persistences and variances.
+    age_persistence: float
     first_age_effect: float
     age_step: float
+    cohort_persistence: FloatArray  # into each age; 0 where no cohort is followed
     new_cohort: FloatArray
-    cohort_step: float
+    cohort_step: FloatArray
     cell: float
 
     @cached_property
     def roots(self) -> tuple[FloatArray, FloatArray]:
         """Square roots of `innovation` and `shock`."""
         return symmetric_root(self.innovation), symmetric_root(self.shock)
+
+    def older(self, effects: FloatArray, power: int = 1) -> FloatArray:
+        """Cohort effects (..., age) a step later, before noise; with `power` 2, their variances."""
+        moved = np.zeros_like(effects)
+        np.multiply(effects[..., :-1], self.cohort_persistence[1:] ** power, out=moved[..., 1:])
+        return moved
 
 
 def symmetric_root(covariance: FloatArray) -> FloatArray:
@@ -79,9 +82,16 @@ def mid_ages(ages: IntArray) -> FloatArray:
     return np.append((ages[:-1] + ages[1:] - 1) / 2, ages[-1])
 
 
-def long_term_shape(ages: FloatArray) -> FloatArray:
+def long_term_shape(ages: FloatArray, constants: Constants) -> FloatArray:
     """Long-term improvement relative to that at age 65."""
-    return np.maximum(140 - ages, 10) / 75
+    end = constants.long_term_end_age
+    return np.maximum(end - ages, 10) / (end - 65)
+
+
+def matern(knots: FloatArray, size: float, reach: float) -> FloatArray:
+    """The Matern 3/2 covariance between `knots`, with the range `reach`."""
+    distance = np.sqrt(3) * np.abs(np.subtract.outer(_stretch(knots), _stretch(knots))) / reach
+    return size**2 * (1 + distance) * np.exp(-distance)
 
 
 def open_group(age: float) -> tuple[float, float]:
@@ -95,75 +105,83 @@ def open_group(age: float) -> tuple[float, float]:
     return float(np.interp(age, ages, stay)), float(np.interp(age, ages, elasticity))
 
 
-def make_dynamics(
-    ages: IntArray,
-    is_open: bool,
-    step: int,
-    role: Role,
-    responsiveness: float,
-    shock_size: float,
-    cohorts: bool,
-) -> Dynamics:
-    """The model for one year. `step` is the number of years that an observation averages."""
+def make_dynamics(settings: Settings, among_peers: bool = False) -> Dynamics:
+    """The model of a population on its own, or of its departure from the aggregate of its peers."""
+    c, ages, step = settings.constants, settings.ages, settings.step
     knots, basis, older = _spline(mid_ages(ages))
-    shape, response = long_term_shape(knots), np.ones(len(knots))
-    if is_open and len(ages) > 1:
+    shape, response = long_term_shape(knots, c), np.ones(len(knots))
+    if settings.is_open and len(ages) > 1:
         stay, response[-1] = open_group(knots[-1])
-        shape[-1] = response[-1] * long_term_shape(knots[-1] + 0.7 * stay)
+        shape[-1] = response[-1] * long_term_shape(knots[-1] + 0.7 * stay, c)
         older[-1, -2:] = response[-1] / stay, 1 - 1 / stay
-    size = len(knots)
-    youth = np.exp(-((knots / 45) ** 2))
+    level, trend, shock = _covariances(knots, response, settings)
+    detail, persistence = 1.0, c.trend_persistence
+    if among_peers:
+        level, trend = c.peer_level**2 * level, c.peer_trend**2 * trend
+        shock, detail, persistence = (
+            c.peer_shock**2 * shock,
+            c.peer_detail,
+            c.peer_trend_persistence,
+        )
 
-    def covariance(scale: FloatArray | float, *parts: tuple[float, float]) -> FloatArray:
-        """Matern covariances, each of a (standard deviation, range in ages), times `scale`."""
-        distance = np.sqrt(3) * np.abs(np.subtract.outer(_stretch(knots), _stretch(knots)))
-        total = sum(sd**2 * (1 + distance / r) * np.exp(-distance / r) for sd, r in parts)
-        return np.outer(scale, scale) * total
-
-    level = 0.0031**2 + covariance(1 + 4 * youth, (0.0094, 135), (0.0018, 4.6))
-    trend = (role.trend * responsiveness) ** 2 * covariance(
-        response * (1 + 0.39 * youth) / (1 + 0.4 * (knots / 90) ** 6),
-        (0.0032, np.inf),
-        (0.0016, 7.8),
-        (0.001, 5.6),
-    )
-    if is_open:  # its rate also moves with the mix of ages in it
-        level[-1, -1] += 0.01**2
-        trend[-1, -1] += (role.trend * responsiveness * 0.002) ** 2
-    shock = covariance(1 + 1.75 * (knots / 100) ** 2, (0.0083, np.inf))
-    shock += covariance(1.0, (0.0067, 49))
-
-    share = _ALONG_COHORTS if cohorts else 0.0
-    carried = role.trend_persistence * ((1 - share) * np.eye(size) + share * older)
+    identity = np.eye(len(knots))
+    share = c.along_cohorts if settings.cohorts else 0.0
+    carried = persistence * ((1 - share) * identity + share * older)
+    carried -= (1 - c.common_trend_persistence) * carried.sum(axis=1, keepdims=True) / len(knots)
     # A cohort is one cell a step along only where groups are as wide as periods are long.
-    in_step = cohorts and len(ages) > 3 and bool((np.diff(ages[2:]) == step).all())
+    in_step = settings.cohorts and len(ages) > 3 and bool((np.diff(ages[2:]) == step).all())
     has_cohort = in_step & (np.diff(ages, append=0) == step) & (ages > 0)
+    new_cohort = (detail * c.new_cohort_size) ** 2 * has_cohort
+    newborn = new_cohort * (np.cumsum(has_cohort) == 1)
+    first_level = matern(knots, c.first_level_size, c.first_level_range)
     return Dynamics(
+        step=step,
         knots=knots,
         basis=basis,
-        transition=np.block([[np.eye(size), np.eye(size)], [0 * carried, carried]]),
-        innovation=block_diag(role.level**2 * level, trend),
-        shock=(role.shock * shock_size) ** 2 * shock / step,
+        transition=np.block([[identity, identity], [0 * carried, carried]]),
+        innovation=block_diag(level, trend),
+        shock=shock / step,
         first_state=block_diag(
-            covariance(1.0, (0.32, 30)) + 0.005 * np.eye(size),
-            trend / (1 - role.trend_persistence**2),
+            first_level + c.first_knot_size**2 * identity, trend / (1 - persistence**2)
         ),
-        level_persistence=role.level_persistence,
+        trend_persistence=persistence,
         long_term_shape=shape,
-        long_term_doubt=role.long_term_doubt * shape,
-        first_age_effect=role.first_age_effect**2,
-        age_step=(role.detail * 0.0032) ** 2 * step,
-        new_cohort=(role.detail * 0.018) ** 2 * has_cohort,
-        cohort_step=(role.detail * 0.0038) ** 2 * step,
-        cell=(role.detail * shock_size * 0.0053) ** 2 / step,
+        long_term_doubt=(0.0 if among_peers else c.long_term_doubt) * shape,
+        age_persistence=c.age_persistence**step,
+        first_age_effect=(c.peer_first_age_size if among_peers else c.first_age_size) ** 2,
+        age_step=(detail * c.age_size) ** 2 * step,
+        cohort_persistence=c.cohort_persistence**step * has_cohort,
+        new_cohort=new_cohort,
+        cohort_step=newborn + (detail * c.cohort_size) ** 2 * step * has_cohort,
+        cell=(detail * settings.shock_size * c.cell_size) ** 2 / step,
     )
 
 
-def age_cohorts(effects: FloatArray, model: Dynamics, persistence: float) -> FloatArray:
-    """Move (..., age) up one group. A cohort enters at 0 and is lost in the last group."""
-    moved = np.zeros_like(effects)
-    moved[..., 1:] = persistence * effects[..., :-1]
-    return moved * (model.new_cohort > 0)
+def _covariances(
+    knots: FloatArray, response: FloatArray, settings: Settings
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Of the yearly noise in the level and in the trend, and of a year's shock."""
+    c = settings.constants
+    youth = np.exp(-((knots / c.youth_age) ** 2))
+
+    def scaled(scale: FloatArray, covariance: FloatArray | float) -> FloatArray:
+        return np.outer(scale, scale) * covariance
+
+    level = scaled(
+        1 + c.level_youth * youth,
+        matern(knots, c.level_size, c.level_range)
+        + matern(knots, c.level_local_size, c.level_local_range),
+    )
+    trend = scaled(
+        response * (1 + c.trend_youth * youth) / (1 + c.trend_old_age * (knots / 90) ** 6),
+        c.trend_size**2 + matern(knots, c.trend_local_size, c.trend_local_range),
+    )
+    if settings.is_open:  # its rate also moves with the mix of ages in it
+        level[-1, -1] += c.open_level_size**2
+        trend[-1, -1] += c.open_trend_size**2
+    shock = scaled(1 + c.shock_old_age * (knots / 100) ** 2, c.shock_size**2)
+    shock += matern(knots, c.shock_local_size, c.shock_local_range)
+    return level, settings.responsiveness**2 * trend, settings.shock_size**2 * shock
 
 
 def _stretch(ages: FloatArray) -> FloatArray:

@@ -1,30 +1,41 @@
 """The Kalman filter: each year moves the estimate as far as its deaths are credible."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
-from mortality_sklearn.numerics.credibility.dynamics import (
-    COHORT_PERSISTENCE,
-    Dynamics,
-    age_cohorts,
-)
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, exp_rates, ratio
+from mortality_sklearn.numerics.credibility.dynamics import Dynamics
 
-_BATCH = 64  # populations at a time: what stays in the processor's cache
+_BATCH = 32  # populations at a time: what stays in the processor's cache
 _STARTING_YEARS = 5
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """What is known after the last year. The first axis is the population."""
+    """What is known after one year. The first axis is the population."""
 
     state: FloatArray
     covariance: FloatArray
     age_effect: FloatArray
+    age_variance: FloatArray
     cohort_effect: FloatArray
-    detail_variance: FloatArray
-    fitted: FloatArray
+    cohort_variance: FloatArray
+
+    def take(self, rows: IntArray | BoolArray) -> "Estimate":
+        """That of some populations."""
+        return Estimate(*(values[rows] for values in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """The result of one pass over the years."""
+
+    fitted: FloatArray  # log rates (population, year, age), each from the years up to its own
+    levels: FloatArray  # likewise (population, year, knot)
+    last: Estimate
+    earlier: dict[int, Estimate]
 
 
 def starting_level(
@@ -51,57 +62,68 @@ def run_filter(
     deaths: FloatArray,
     exposure: FloatArray,
     model: Dynamics,
-    step: int,
     level: FloatArray,
     improvement: FloatArray,
-) -> Estimate:
+    origins: Collection[int] = (),
+    kept: BoolArray | None = None,
+) -> Filtered:
     """Filter counts (population, year, age), in which an exposure of 0 marks an unknown cell.
 
-    `level` is where each population starts, and `improvement` its long-term yearly fall; both
-    are (population, knot).
+    `level` (population, knot) is where each population starts, and `improvement` (year, knot) is
+    the long-term yearly fall after each year. The estimates at the years `origins` are kept for
+    the populations marked in `kept`, so that one pass serves all windows of a backtest.
     """
+    kept = np.ones(len(deaths), dtype=bool) if kept is None else kept
     batches = (slice(start, start + _BATCH) for start in range(0, len(deaths), _BATCH))
     parts = [
-        _filter(deaths[b], exposure[b], model, step, level[b], improvement[b]) for b in batches
+        _filter(deaths[b], exposure[b], model, level[b], improvement, origins, kept[b])
+        for b in batches
     ]
-    return Estimate(
-        *(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Estimate))
+    return Filtered(
+        np.concatenate([part.fitted for part in parts]),
+        np.concatenate([part.levels for part in parts]),
+        _join([part.last for part in parts]),
+        {year: _join([part.earlier[year] for part in parts]) for year in origins},
     )
+
+
+def _join(parts: Sequence[Estimate]) -> Estimate:
+    return Estimate(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
 
 
 def _filter(
     deaths: FloatArray,
     exposure: FloatArray,
     model: Dynamics,
-    step: int,
     level: FloatArray,
     improvement: FloatArray,
-) -> Estimate:
+    origins: Collection[int],
+    kept: BoolArray,
+) -> Filtered:
     n_populations, n_years, n_ages = deaths.shape
     basis, size = model.basis, len(model.knots)
     products = (basis[:, :, None] * basis[:, None]).reshape(n_ages, -1)
     identity = np.eye(size)
-    persistence = COHORT_PERSISTENCE**step
-    newborn = model.new_cohort * (np.cumsum(model.new_cohort > 0) == 1)
-    cohort_noise = newborn + model.cohort_step * (model.new_cohort > 0)
 
     state = np.hstack([level, np.zeros_like(level)])
     covariance = np.tile(model.first_state, (n_populations, 1, 1))
     age, cohort = np.zeros((2, n_populations, n_ages))
     age_variance, cohort_variance = age + model.first_age_effect, cohort + model.new_cohort
-    fitted = np.empty_like(deaths)
+    fitted, levels = np.empty_like(deaths), np.empty((n_populations, n_years, size))
+    earlier = {}
     for year in range(n_years):
         if year:
-            for _ in range(step):
+            for _ in range(model.step):
                 state = state @ model.transition.T
-                state[:, :size] -= improvement
+                state[:, :size] -= improvement[year - 1]
                 covariance = _advance(covariance, model)
-            age_variance = age_variance + model.age_step
-            cohort = age_cohorts(cohort, model, persistence)
-            cohort_variance = age_cohorts(cohort_variance, model, persistence**2) + cohort_noise
+            age = model.age_persistence * age
+            age_variance = model.age_persistence**2 * age_variance + model.age_step
+            cohort = model.older(cohort)
+            cohort_variance = model.older(cohort_variance, 2) + model.cohort_step
 
         prior = state[:, :size] @ basis.T + age + cohort
-        score, weight = _evidence(deaths[:, year], exposure[:, year] * exp_rates(prior))
+        score, weight = evidence(deaths[:, year], exposure[:, year] * exp_rates(prior))
         # To the smooth part, the age and cohort effects are more noise.
         detail = age_variance + cohort_variance
         discount = 1 / (1 + weight * (detail + model.cell))
@@ -113,15 +135,18 @@ def _filter(
         pull = inverse @ (score @ basis)[..., None]
         with_level = covariance[:, :, :size]
         state = state + (with_level @ pull)[..., 0]
-        covariance = covariance - with_level @ (inverse @ information) @ covariance[:, :size]
+        covariance -= with_level @ (inverse @ information) @ covariance[:, :size]
 
         smooth = (spread @ pull)[..., 0] @ basis.T
         left = score - weight * smooth
-        fitted[:, year] = prior + smooth + detail * left
+        fitted[:, year], levels[:, year] = prior + smooth + detail * left, state[:, :size]
         age, cohort = age + age_variance * left, cohort + cohort_variance * left
         age_variance = age_variance * (1 - age_variance * weight)
         cohort_variance = cohort_variance * (1 - cohort_variance * weight)
-    return Estimate(state, covariance, age, cohort, age_variance + cohort_variance, fitted)
+        estimate = Estimate(state, covariance, age, age_variance, cohort, cohort_variance)
+        if year in origins:
+            earlier[year] = estimate.take(kept)
+    return Filtered(fitted, levels, estimate, earlier)
 
 
 def _advance(covariance: FloatArray, model: Dynamics) -> FloatArray:
@@ -134,7 +159,7 @@ def _advance(covariance: FloatArray, model: Dynamics) -> FloatArray:
     return moved
 
 
-def _evidence(deaths: FloatArray, expected: FloatArray) -> tuple[FloatArray, FloatArray]:
+def evidence(deaths: FloatArray, expected: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The Poisson score, and a weight for which score / weight is about log(deaths / expected).
 
     The plain weight, the expected deaths, would overshoot after a large jump. This one tends to

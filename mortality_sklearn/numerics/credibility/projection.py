@@ -1,79 +1,127 @@
-"""Carrying a filtered estimate forward, as a central forecast and as random departures from it."""
+"""Carrying a filtered estimate forward: its mean, its variance and its paths, by one model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.numerics.credibility.dynamics import (
-    COHORT_PERSISTENCE,
-    Dynamics,
-    age_cohorts,
-    symmetric_root,
-)
+from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.credibility.dynamics import Dynamics, symmetric_root
 from mortality_sklearn.numerics.credibility.filtering import Estimate
 
-_OWN_TREND_PERSISTENCE = 0.959  # of the difference between the sexes' trends
-_AGE_EFFECT_PERSISTENCE = 0.95
 
+@dataclass(frozen=True)
+class Outlook:
+    """Where some populations stand, and what their levels head for.
 
-def project(
-    estimate: Estimate,
-    model: Dynamics,
-    improvement: FloatArray,
-    families: IntArray,
-    step: int,
-    horizon: int,
-) -> FloatArray:
-    """Log rates 0 ... `horizon` steps ahead, (population, step, age).
-
-    The trends within one of `families`, the sexes of a place, grow alike.
+    As the recent trend fades, two things take its place: the error of the long-term `improvement`
+    (knot,), and a pull of `convergence` a year towards `frontier` (population, knot).
+    The fall starts `passing` (knot,) above `improvement`, and keeps `lasting` of that each year.
     """
-    level, trend = np.hsplit(estimate.state, 2)
-    age, cohort = estimate.age_effect, estimate.cohort_effect
-    size = len(model.knots)
-    members = np.bincount(families)[:, None]
-    log_rates = np.empty((len(level), horizon + 1, len(model.basis)))
+
+    model: Dynamics
+    estimate: Estimate
+    improvement: FloatArray
+    convergence: float = 0.0
+    frontier: FloatArray | float = 0.0
+    passing: FloatArray | float = 0.0
+    lasting: float = 0.0
+
+    def years(self, ahead: int) -> Iterator[tuple[float, float]]:
+        """For each year of step `ahead`, from 0: the share of the trend gone, and the pull."""
+        for year in range(ahead * self.model.step, (ahead + 1) * self.model.step):
+            faded = 1 - self.model.trend_persistence**year
+            yield faded, faded * self.convergence
+
+
+def mean(outlook: Outlook, horizon: int) -> FloatArray:
+    """Log rates 0 ... `horizon` steps ahead, (population, step, age)."""
+    model, estimate = outlook.model, outlook.estimate
+    size, state, cohort = len(model.knots), estimate.state, estimate.cohort_effect
+    levels = np.empty((len(state), horizon + 1, size))
+    fading = model.age_persistence ** np.arange(horizon + 1)[:, None]
+    log_rates = estimate.age_effect[:, None] * fading
+    passing = outlook.passing
     for ahead in range(horizon + 1):
-        log_rates[:, ahead] = level @ model.basis.T + age + cohort
-        for _ in range(step):
-            level = model.level_persistence * level + trend - improvement
-            trend = trend @ model.transition[size:, size:].T
-            totals = np.zeros((len(members), size))
-            np.add.at(totals, families, trend)
-            shared = (totals / members)[families]
-            trend = shared + _OWN_TREND_PERSISTENCE * (trend - shared)
-        age = age * _AGE_EFFECT_PERSISTENCE**step
-        cohort = age_cohorts(cohort, model, COHORT_PERSISTENCE**step)
-    return log_rates
+        levels[:, ahead] = state[:, :size]
+        log_rates[:, ahead] += cohort
+        for _, pull in outlook.years(ahead):
+            fall = outlook.improvement + passing + pull * (state[:, :size] - outlook.frontier)
+            passing = outlook.lasting * passing
+            state = state @ model.transition.T
+            state[:, :size] -= fall
+        cohort = model.older(cohort)
+    return log_rates + levels @ model.basis.T
+
+
+def variance(outlook: Outlook, horizon: int, sums: FloatArray | None = None) -> FloatArray:
+    """Of log rates 1 ... `horizon` steps ahead, (population, step, age).
+
+    With weights `sums` (sum, age), it is of those weighted sums over ages instead.
+    """
+    model, estimate = outlook.model, outlook.estimate
+    size, basis = len(model.knots), model.basis if sums is None else sums @ model.basis
+    age, cohort = estimate.age_variance, estimate.cohort_variance
+    # The state ahead is `carried @ state + doubt * z + noise`, and only the first part differs
+    # between populations.
+    carried, doubt, noise = np.eye(2 * size), np.zeros(2 * size), np.zeros((2 * size, 2 * size))
+    transition, own = model.transition.copy(), np.arange(size)
+    result = np.empty((len(age), horizon, len(basis)))
+    for ahead in range(horizon):
+        for faded, pull in outlook.years(ahead):
+            transition[own, own] = 1 - pull
+            carried, doubt = transition @ carried, transition @ doubt
+            doubt[:size] += faded * model.long_term_doubt
+            noise = transition @ noise @ transition.T + model.innovation
+        age = model.age_persistence**2 * age + model.age_step
+        cohort = model.older(cohort, 2) + model.cohort_step
+        level = carried[:size] @ estimate.covariance @ carried[:size].T
+        level += noise[:size, :size] + model.shock + doubt[:size, None] * doubt[:size]
+        detail = age + cohort + model.cell
+        result[:, ahead] = np.vecdot(basis @ level, basis)
+        result[:, ahead] += detail if sums is None else detail @ sums.T**2
+    return result
 
 
 def departures(
-    estimate: Estimate,
+    outlook: Outlook,
     population: int,
-    model: Dynamics,
-    step: int,
     horizon: int,
     normal: Callable[[int], FloatArray],
+    rng: np.random.Generator,
 ) -> FloatArray:
-    """One population's paths of log rates less the central forecast, (path, step, age).
+    """One population's paths of log rates less their mean, (path, step, age).
 
-    `normal(n)` draws standard normal numbers of shape (n_paths, n).
+    `normal(n)` draws standard normal numbers (n_paths, n) for all that is smooth in age, and
+    `rng` draws the rest.
     """
-    size, n_ages = len(model.knots), len(model.basis)
-    innovation, shock = model.roots
+    model, estimate = outlook.model, outlook.estimate
+    size, (innovation, shock) = len(model.knots), model.roots
     state = normal(2 * size) @ symmetric_root(estimate.covariance[population])
-    detail = normal(n_ages)
-    long_term = normal(1) * model.long_term_doubt
-    smooth = np.empty((len(state), horizon, size))
+    doubt = normal(1) * model.long_term_doubt
+    # Fresh numbers for every cell would take most of the time. So each use takes its own stretch
+    # of one pool, in which no path meets a number twice.
+    n_paths, room = len(state), max(len(state), 3 * horizon + 2)
+    pool = rng.standard_normal((n_paths + room, len(model.basis)))
+    starts = iter(rng.permutation(room))
+
+    def detail(variance: FloatArray | float) -> FloatArray:
+        return np.sqrt(variance) * pool[next(starts) :][:n_paths]
+
+    age = detail(estimate.age_variance[population])
+    cohort = detail(estimate.cohort_variance[population])
+    paths = np.empty((len(state), horizon, len(model.basis)))
     for ahead in range(horizon):
-        for _ in range(step):
+        for faded, pull in outlook.years(ahead):
+            change = faded * doubt - pull * state[:, :size]
             state = state @ model.transition.T + normal(2 * size) @ innovation
-            state[:, :size] += long_term
-        smooth[:, ahead] = state[:, :size] + normal(size) @ shock
-    steps = np.arange(1, horizon + 1)[:, None]
-    growth = model.age_step + model.cohort_step * (model.new_cohort > 0)
-    spread = np.sqrt(estimate.detail_variance[population] + steps * growth + model.cell)
-    paths = (smooth.reshape(-1, size) @ model.basis.T).reshape(-1, horizon, n_ages)
-    paths += detail[:, None] * spread
+            state[:, :size] += change
+        age *= model.age_persistence
+        age += detail(model.age_step)
+        cohort = model.older(cohort)
+        cohort += detail(model.cohort_step)
+        total = (state[:, :size] + normal(size) @ shock) @ model.basis.T
+        total += age
+        total += cohort
+        np.add(total, detail(model.cell), out=paths[:, ahead])
     return paths
