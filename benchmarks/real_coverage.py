@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import mortality_sklearn as ms
 from benchmarks import studies
+from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.metrics import coverage, winkler
 from mortality_sklearn.panel import rates, select
 from mortality_sklearn.preprocessing import AgeGrouper
@@ -51,12 +52,25 @@ def windows(data: Path, study: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame
                 yield train, counts.loc[origin + 1 : origin + horizon]
 
 
+def expectancy(model: ms.BaseForecaster, test: pd.DataFrame) -> dict[str, float]:
+    """Life expectancy at 65 on the paths, beside what it turned out to be."""
+    years = test.index[[9, 29, -1]]
+    paths = life_expectancy(model.sample(years, 300, random_state=0), age=65).T.groupby("sex")
+    actual, row = life_expectancy(test.loc[years], age=65).T.groupby("sex").mean(), {}
+    inside = (paths.quantile(0.025) <= actual) & (actual <= paths.quantile(0.975))
+    for year, ahead in zip(years, years - model.years_[-1], strict=True):
+        row[f"e65 +{ahead} %"] = 100 * inside[year].mean()
+        row[f"e65 +{ahead} variance"] = paths.var()[year].mean()
+        row[f"e65 +{ahead} MSE"] = ((paths.median() - actual)[year] ** 2).mean()
+    return row
+
+
 def scores(name: str, train: pd.DataFrame, test: pd.DataFrame) -> Iterator[dict[str, object]]:
-    """A row for each kind of paths that the model has, all from one fit."""
+    """A row for each kind of paths, both from one fit."""
     model, start = getattr(ms, name)(), time.process_time()
     model.fit(train)
     fitting = time.process_time() - start
-    for kind in ["published", "empirical"] if "intervals" in model.get_params() else ["published"]:
+    for kind in "published", "empirical":
         model.intervals, start = kind, time.process_time()
         lower, upper = model.predict_interval(test.index)
         seconds = time.process_time() - start
@@ -66,6 +80,7 @@ def scores(name: str, train: pd.DataFrame, test: pd.DataFrame) -> Iterator[dict[
             "first year %": 100 * coverage(test, lower.iloc[:1], upper.iloc[:1]),
             "last year %": 100 * coverage(test, lower.iloc[-1:], upper.iloc[-1:]),
             "Winkler x 100": 100 * winkler(test, lower, upper),
+            **(expectancy(model, test) if len(test) > 10 else {}),
             "intervals ms": 1000 * seconds,
             "with fit ms": 1000 * (fitting + seconds),
         }
@@ -79,9 +94,10 @@ def main() -> None:
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for study in arguments.studies:
             cuts = list(windows(arguments.data, study))
-            rows = [row for name in arguments.models for cut in cuts for row in scores(name, *cut)]
-            table = pd.DataFrame(rows).groupby(["model", "intervals"], sort=False).mean()
-            print(f"\n{study}: {len(cuts)} windows\n{table.round(2).to_string()}", flush=True)
+            for name in arguments.models:
+                table = pd.DataFrame([row for cut in cuts for row in scores(name, *cut)])
+                table = table.groupby(["model", "intervals"], sort=False).mean().round(2)
+                print(f"\n{study}: {len(cuts)} windows\n{table.to_string()}", flush=True)
 
 
 if __name__ == "__main__":

@@ -36,9 +36,10 @@ CORE = [
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def is_valid(panel):
+def is_valid(panel, log_limit=99):
+    """Positive and finite, and not just because log rates are clipped at -100 and 100."""
     values = np.asarray(panel)
-    return np.isfinite(values).all() and (values > 0).all()
+    return ((np.exp(-log_limit) < values) & (values < np.exp(log_limit))).all()
 
 
 @pytest.fixture(scope="module")
@@ -146,7 +147,7 @@ def test_rates_of_one_population_work_or_the_model_asks_for_counts(fitted, count
         with pytest.raises(ValueError, match="needs deaths and exposures"):
             model.fit(one)
     else:
-        assert is_valid(model.fit(one).predict_interval(FUTURE, n_paths=20))
+        assert is_valid(model.fit(one).predict_quantiles(FUTURE, [0.025, 0.975], n_paths=20))
 
 
 def test_five_year_periods_of_abridged_ages(fitted):
@@ -185,9 +186,12 @@ def test_random_panels_give_valid_rates(shape, exposure, holes, as_rates, seed):
     panel = panel.mask(lot < holes / 2).mask(lot > 1 - holes / 2, 0.0)
     panel.iloc[seed % n_years] = np.repeat([1.0, exposure], panel.shape[1] // 2)
     years = range(1970, 1970 + n_years + 60)
+    clipped = 101  # three wild years, continued for 60, may well reach the clip
     for model in map(clone, CORE):
         model.fit(rates(panel) if as_rates else panel)
-        assert is_valid(model.predict(years)), model
-        lower, upper = model.predict_interval(years[n_years:], n_paths=20)
-        assert is_valid(upper), model
-        assert (lower >= 0).all(axis=None), model
+        assert is_valid(model.predict(years), clipped), model
+        # Not predict_interval, whose upper bound is at least the forecast whatever the paths.
+        options = {"X": years[n_years:], "quantiles": [0.025, 0.975], "n_paths": 20}
+        lower, upper = model.predict_quantiles(**options)
+        assert ((lower >= 0) & (lower <= upper)).all(axis=None), model
+        assert is_valid(model.predict_quantiles(**options, kind="underlying"), clipped), model

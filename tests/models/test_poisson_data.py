@@ -78,7 +78,8 @@ def test_a_log_linear_surface_continues_on_any_grid(member, years, ages, middles
     model = member(min_deaths=1e-3).fit(counts_of(years, ages, middles))
     all_years = range(years[0], years[-1] + 61, years.step)
     assert_allclose(model.predict(all_years), gompertz(all_years, middles or ages), rtol=1e-4)
-    lower, upper = model.predict_interval(all_years[-1], kind="underlying", n_paths=20)
+    tails = [0.025, 0.975]  # predict_interval would widen them to hold the forecast
+    lower, upper = model.predict_quantiles(all_years[-1], tails, kind="underlying", n_paths=40)
     truth = gompertz(all_years, middles or ages)[-1:]
     assert (lower <= truth * 1.0001).all(axis=None) and (upper >= truth / 1.0001).all(axis=None)
 

@@ -19,10 +19,12 @@ from mortality_sklearn.numerics.misfit.history import History, at, shares, total
 _SPAN = 8  # of the changes that measure the walk
 _TREND_MEMORY = 5.0  # over which a year's weight in the recent trend falls to 1/e
 _TREND_LIFE = 20.0  # over which a trend's correlation with today's falls to 1/e
-_TURN = 0.01  # the standard deviation of a far-off year's rate of improvement about today's
+_TURN = 0.012  # the standard deviation of a far-off year's rate of improvement about today's
 _AGE_MEMORY = 5.0  # as `_TREND_MEMORY`, for the misfit of single ages
 _AGE_DOUBLING = 10.0  # in which the variance of that misfit doubles
-_WIDEST = 1.25  # the most that the standard deviation of an underlying log rate can be
+# Swings do not add up for ever, least of all where rates are high: a standard deviation levels off
+# at the first number, less the second times the log rate.
+_WIDEST = (0.3, 0.1)
 # Standard deviations that are assumed where deaths are too few to tell.
 _USUAL_STEP, _USUAL_TREND_GAP, _USUAL_LEVEL_GAP = 0.02, 0.01, 0.2
 _TINY = 1e-12
@@ -80,13 +82,19 @@ def expected_errors(past: History, forecast: FloatArray) -> Errors:
     own, excess = _roughness(past)
     single = _single(past, forecast[:, :1] * np.exp(-pooled[:, :1]), excess)
     single = single * (1 + (steps - past.step) / _AGE_DOUBLING)
-    cap = np.minimum(_WIDEST**2 / (walk + gap + single), 1)
+    widest = _WIDEST[0] - _WIDEST[1] * np.log(np.clip(forecast[:, :1], 1e-5, 1))
+    cap = 1 / np.hypot(1, (walk + gap) / widest**2)
     moves = (
         _unit(slow.size * np.sqrt(slow.weight)),
         _unit((own + yearly.size) * np.sqrt(yearly.weight)),
     )
     return Errors(
-        cap * walk, cap * gap, cap * single, passing + excess, yearly.mean(own**2) / 2, *moves
+        cap * walk,
+        cap * gap,
+        np.minimum(single, 1),
+        passing + excess,
+        yearly.mean(own**2) / 2,
+        *moves,
     )
 
 
@@ -108,8 +116,7 @@ def _gap(past: History, forecast: FloatArray, pace: FloatArray, passing: FloatAr
 
     later = past.step * np.arange(forecast.shape[1], dtype=np.float64)[:, None]
     trend_gap = slope - ratio(forecast - forecast[:, :1], later, 0.0)
-    # The spread of the sum of a fading trend: `later` at first, and its root in the long run.
-    reach = _TREND_LIFE * np.sqrt(2 * (later / _TREND_LIFE + np.expm1(-later / _TREND_LIFE)))
+    reach = -_TREND_LIFE * np.expm1(-later / _TREND_LIFE)  # the sum of a trend that fades
     in_level, in_trend = (
         _trust(_USUAL_LEVEL_GAP, level_error),
         _trust(_USUAL_TREND_GAP, slope_error),
