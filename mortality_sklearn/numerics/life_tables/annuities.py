@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.life_tables.life_table import survivors
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 ROUNDING = 1e-9
 """Years by which a time may miss a whole one, and still be taken for it."""
@@ -38,12 +41,14 @@ class Life:
         lx = survivors(np.concatenate([self.qx, self.qx[..., -1:]], axis=-1))
         return lx / (1 - self.fraction * self.qx[..., :1])
 
-    def between_birthdays(self, times: FloatArray) -> csr_array:
+    def between_birthdays(self, times: FloatArray) -> "csr_array":
         """The weights (time, birthday) that turn `alive` into the chance of living to `times`."""
         age = self.fraction + times
         last = np.clip(np.ceil(age - ROUNDING).astype(np.int64) - 1, 0, None)
         rows, share = np.tile(np.arange(len(times)), 2), age - last
         cells = np.concatenate([1 - share, share]), (rows, np.concatenate([last, last + 1]))
+        from scipy.sparse import csr_array
+
         return csr_array(cells, shape=(len(times), self.qx.shape[-1] + 1))
 
 
