@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortality_sklearn.checks import suggest
 from mortality_sklearn.cli import expressions
-from mortality_sklearn.cli.reading_flags import READING_FLAGS, flag_of
+from mortality_sklearn.cli.reading_flags import flag_of, reading_options
 from mortality_sklearn.datasets import load_us_ssa
 from mortality_sklearn.io import read_panel
 from mortality_sklearn.model_selection import RollingOriginSplit
@@ -109,8 +109,7 @@ def labels_by_level(panel: pd.DataFrame) -> dict[str, dict[str, Any]]:
 
 def read(options: Namespace) -> pd.DataFrame:
     """The command's files as one panel, or else the bundled data."""
-    given = {keyword: getattr(options, f"read_{keyword}") for keyword in READING_FLAGS}
-    given = {keyword: value for keyword, value in given.items() if value is not None}
+    given = reading_options(options)
     if options.files:
         return read_panel(*options.files, **given)
     if given:

@@ -89,8 +89,8 @@ def build_parser() -> tuple[_Parser, dict[str, _Parser]]:
             "files",
             nargs="*",
             metavar="FILE",
-            help="rates, or deaths and exposures: HMD, WONDER, WPP, Eurostat, CSV, Excel or "
-            "Parquet (default: the bundled US data)",
+            help="rates, or deaths and exposures: an office's download, CSV, Excel, Parquet, R "
+            "data, PC-Axis or XTbML (default: the bundled US data)",
         )
         for add_options in own_options, _data, _model, _reading, _running:
             add_options(command)
@@ -108,6 +108,13 @@ def build_parser() -> tuple[_Parser, dict[str, _Parser]]:
     )
     for add_options in add_value_flags, _data, _model, add_record_flags, _reading, _running:
         add_options(command)
+    text = "Show what each file is taken to hold, and why."
+    usage = f"{parser.prog} inspect FILE [FILE ...] [options]"
+    commands["inspect"] = command = subparsers.add_parser(
+        "inspect", help=text, description=text, usage=usage
+    )
+    command.add_argument("files", nargs="+", metavar="FILE", help="any file that may hold a table")
+    _reading(command)
     text = "List the models, or describe one and its parameters."
     commands["models"] = subparsers.add_parser("models", help=text, description=text)
     commands["models"].add_argument("name", nargs="?", metavar="MODEL")

@@ -1,6 +1,6 @@
 """A flag for each keyword of `read_panel`, under the same name."""
 
-from argparse import BooleanOptionalAction
+from argparse import BooleanOptionalAction, Namespace
 from typing import Any
 
 
@@ -11,12 +11,17 @@ def _flag(metavar: str | None, text: str, **how: Any) -> dict[str, Any]:
 READING_FLAGS = {
     "measure": _flag(
         "KIND",
-        "deaths, exposure, population, rate or probability; once, or once for each file",
+        "deaths, exposure, population, rate, probability or survivors; once, or once for each file",
         action="append",
     ),
     "per": _flag("N", "the scale of rates, such as 100000", type=float),
     "values": _flag("COLUMN", "the one column to read, such as 'upper' of a forecast"),
-    "year": _flag("YEAR", "the year of a table that names none", type=int),
+    "year": _flag(
+        "YEAR",
+        "the year of a table that names none; once, or once for each file",
+        type=int,
+        action="append",
+    ),
     "rename": _flag("OLD=NEW", "a heading, such as Vuosi=year; repeatable", action="append"),
     "levels": _flag("COLUMN", "a column that names the population; repeatable", action="append"),
     "where": _flag("LEVEL=LABEL", "read only this population; repeatable", action="append"),
@@ -29,9 +34,19 @@ READING_FLAGS = {
     "open_ended": _flag(
         None, "whether the last age group takes in all older ages", action=BooleanOptionalAction
     ),
-    "mid_year": _flag(None, "average the populations on 1 January of a year and the next"),
+    "mid_year": _flag(None, "average the populations at the start and end of each year"),
+    "counted_on": _flag("MONTH", "when a population is counted: january, july or december"),
+    "age_reached": _flag(
+        None, "convert deaths by the age reached in the year", action=BooleanOptionalAction
+    ),
     "allow_gaps": _flag(None, "read absent years and ages as missing"),
 }
+
+
+def reading_options(options: Namespace) -> dict[str, Any]:
+    """The keywords that the flags give."""
+    given = {keyword: getattr(options, f"read_{keyword}") for keyword in READING_FLAGS}
+    return {keyword: value for keyword, value in given.items() if value is not None}
 
 
 def flag_of(keyword: str) -> str:

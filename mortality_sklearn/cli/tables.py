@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortality_sklearn.cli.reading_flags import READING_FLAGS
+from mortality_sklearn.cli.reading_flags import reading_options
 from mortality_sklearn.io import read_panel, read_scale
 
 
@@ -20,8 +20,7 @@ def read_table(options: Namespace) -> pd.DataFrame:
     """The table, read by the reading flags."""
     if not table_files(options):
         raise ValueError("Name a table of mortality to compare with, as --table FILE.")
-    given = {keyword: getattr(options, f"read_{keyword}") for keyword in READING_FLAGS}
-    return read_panel(*table_files(options), **{k: v for k, v in given.items() if v is not None})
+    return read_panel(*table_files(options), **reading_options(options))
 
 
 def read_scales(options: Namespace) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 
 from mortality_sklearn import checks
 
-MEASURES = ("deaths", "exposure", "population", "rate", "probability")
+MEASURES = ("deaths", "exposure", "population", "rate", "probability", "survivors")
+DATES = ("january", "july", "december")
 
 _TEXT = checks.Rule("text", lambda value: isinstance(value, str)) | checks.NONE
 _RULES = {
@@ -21,6 +22,8 @@ _RULES = {
     "decimal": checks.choice(".", ",") | checks.NONE,
     "open_ended": checks.BOOLEAN | checks.NONE,
     "mid_year": checks.BOOLEAN,
+    "counted_on": checks.choice(*DATES) | checks.NONE,
+    "age_reached": checks.BOOLEAN | checks.NONE,
     "allow_gaps": checks.BOOLEAN,
 }
 
@@ -44,6 +47,8 @@ class Options:
     zero: list[str] = field(default_factory=list)
     open_ended: bool | None = None
     mid_year: bool = False
+    counted_on: str | None = None
+    age_reached: bool | None = None
     allow_gaps: bool = False
 
     @classmethod
@@ -92,6 +97,6 @@ def as_pairs(name: str, value: Any) -> dict[str, list[str]]:
 def useful_measures(found: set[str | None]) -> set[str | None]:
     """Counts before rates, rates before probabilities, and exposure before population."""
     at_risk = next(([name] for name in ("exposure", "population") if name in found), [])
-    order = ["deaths"] * bool(at_risk) + ["rate", "probability", "deaths"]
+    order = ["deaths"] * bool(at_risk) + ["rate", "probability", "survivors", "deaths"]
     events = next(([name] for name in order if name in found), [])
     return {*at_risk, *events} or found

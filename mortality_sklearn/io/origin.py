@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,19 @@ from typing import Any
 from mortality_sklearn.exceptions import Advice, DataWarning, InputError, UnobservedYearsWarning
 from mortality_sklearn.io.options import Options
 
+_MOST_ALIKE = 2  # notes that differ only in their sheet and their figures
+
 
 class Notes:
     """What was done to the data, held back until the reading has succeeded."""
 
     def __init__(self) -> None:
         self._notes: dict[str, tuple[Advice, int | None]] = {}
+        self.sheets: dict[tuple[str, str], list[str]] = {}
+        self.evidence: dict[str, list[str]] = {}
+
+    def __iter__(self) -> Iterator[Advice]:
+        return (note for note, _ in self._notes.values())
 
     def add(self, *parts: object, unobserved_from: int | None = None) -> None:
         """Record a note, with the first year that it calls partial or projected, if any."""
@@ -70,7 +78,16 @@ class Origin:
 
     def say(self, *parts: object, unobserved_from: int | None = None) -> None:
         """Record something that was done to the data, or that the user should know of it."""
-        self.notes.add(f"{self}: ", *parts, unobserved_from=unobserved_from)
+        alike = self.notes.sheets.setdefault((self.file, Advice(*parts).gist), [])
+        alike += [self.sheet] * (self.sheet not in alike)
+        if alike.index(self.sheet) < _MOST_ALIKE or unobserved_from is not None:
+            self.notes.add(f"{self}: ", *parts, unobserved_from=unobserved_from)
+        else:
+            self.notes.add(f"{self.file}: what is said of its first sheets holds for others too.")
+
+    def explain(self, text: str) -> None:
+        """Record why the source was read as it was. Only `inspect_files` shows it."""
+        self.notes.evidence.setdefault(str(self), []).append(text)
 
     def error(self, *parts: object, row: Any = None) -> InputError:
         """An error that names the source, and the row if there is one."""

@@ -8,10 +8,16 @@ from typing import Any
 import pandas as pd
 
 from mortality_sklearn.checks import suggest
-from mortality_sklearn.io.assembly.age_groups import settle_groups
-from mortality_sklearn.io.assembly.conversions import mid_year_population, probabilities_as_rates
+from mortality_sklearn.exceptions import InputError, Remedy
+from mortality_sklearn.io.assembly.age_groups import merge_groups, settle_groups
+from mortality_sklearn.io.assembly.conversions import (
+    by_age_at_death,
+    mid_year_population,
+    with_person_years,
+)
 from mortality_sklearn.io.assembly.coverage import check_cells, whole_periods
 from mortality_sklearn.io.assembly.joining import join
+from mortality_sklearn.io.assembly.life_tables import as_probabilities, recognise
 from mortality_sklearn.io.assembly.matching import match
 from mortality_sklearn.io.cells import as_text
 from mortality_sklearn.io.containers import read_sheets
@@ -25,9 +31,11 @@ from mortality_sklearn.io.tables.finding import find_tables
 from mortality_sklearn.io.tables.grid import Grid, read_grid
 from mortality_sklearn.io.tables.header import find_header
 from mortality_sklearn.io.tables.rows import NO_ROWS
-from mortality_sklearn.io.tables.table import Table
-from mortality_sklearn.io.writing.tables import with_age_limit, with_spelled_out_ages
-from mortality_sklearn.panel import to_tidy
+from mortality_sklearn.io.writing.tables import (
+    tidy_with_facts,
+    with_age_limit,
+    with_spelled_out_ages,
+)
 
 Texts = str | Sequence[str]
 
@@ -37,7 +45,7 @@ def read_panel(
     measure: Texts | None = None,
     per: float | None = None,
     values: str | None = None,
-    year: int | None = None,
+    year: int | Sequence[int] | None = None,
     rename: Mapping[str, str] | Texts | None = None,
     levels: Texts | None = None,
     where: Mapping[str, Any] | Texts | None = None,
@@ -49,12 +57,15 @@ def read_panel(
     zero: Texts | None = None,
     open_ended: bool | None = None,
     mid_year: bool = False,
+    counted_on: str | None = None,
+    age_reached: bool | None = None,
     allow_gaps: bool = False,
 ) -> pd.DataFrame:
     """Read deaths and exposures, rates or probabilities as one panel.
 
-    The format is told from the content: HMD, CDC WONDER, UN WPP, Eurostat, or a tidy or wide
-    table, as text, Excel or Parquet. Whatever is done to the data is said in a `DataWarning`;
+    The format is told from the content: a statistical office's download, a life table, or a tidy or
+    wide table, as text, a workbook, Parquet, R data, PC-Axis or XTbML. `inspect_files` shows how
+    a source is understood. Whatever is done to the data is said in a `DataWarning`;
     for partial or projected years that is an `UnobservedYearsWarning`, with their `first_year`.
     Options are needed only where an error asks for one.
 
@@ -62,14 +73,15 @@ def read_panel(
     ----------
     *sources : path, open file or DataFrame
         Deaths and exposures may come apart, and so may populations and spans of years.
-    measure : {"deaths", "exposure", "population", "rate", "probability"} or list, optional
-        What the numbers are, where no heading says so. A list has one for each source.
+    measure : str or list, optional
+        What the numbers are, where no heading says so: "deaths", "exposure", "population",
+        "rate", "probability" or "survivors". A list has one for each source.
     per : float, optional
         The scale of rates or probabilities, such as 1000 or 100000.
     values : str, optional
         The one column to read, such as "lower" or "upper" of a forecast.
-    year : int, optional
-        The year of a table that names none.
+    year : int or list, optional
+        The year of a table that names none. A list has one for each source.
     rename : dict or list of "old=new", optional
         Usual names for unusual headings, such as {"Vuosi": "year"}.
     levels : str or list, optional
@@ -90,7 +102,12 @@ def read_panel(
     open_ended : bool, optional
         Whether the last age group takes in all older ages, whatever its label.
     mid_year : bool, default=False
-        Take exposure as the mean of the populations on 1 January of a year and of the next.
+        Take exposure as the mean of the populations at the start and the end of each year.
+    counted_on : {"january", "july", "december"}, optional
+        Whether a population is that of the start, the middle or the end of its year.
+    age_reached : bool, optional
+        True converts deaths by the age reached in the year to ages at death. False takes the ages
+        as they are, whatever the file says.
     allow_gaps : bool, default=False
         Read absent years and ages as missing, where they would be an error.
 
@@ -108,29 +125,73 @@ def read_panel(
     year
     2020  0.002  0.04
     """
+    given = {"measure": measure, "per": per, "values": values, "year": year, "rename": rename}
+    given |= {"levels": levels, "where": where, "sheet": sheet, "encoding": encoding}
+    given |= {"separator": separator, "decimal": decimal, "missing": missing, "zero": zero}
+    given |= {"open_ended": open_ended, "mid_year": mid_year, "counted_on": counted_on}
+    given |= {"age_reached": age_reached, "allow_gaps": allow_gaps}
+    notes = Notes()
+    grids = [grid for pair in origins_of(sources, given, notes) for grid in grids_of(*pair)]
+    panel = assemble(settled(grids), notes)
+    notes.warn()
+    return panel
+
+
+def origins_of(
+    sources: Sequence[Any], options: Mapping[str, Any], notes: Notes
+) -> list[tuple[Any, Origin]]:
+    """Each source, with its own options and a name that tells it from the others."""
     flat = [s for item in sources for s in (item if isinstance(item, list | tuple) else [item])]
     if not flat:
         raise ValueError("read_panel needs at least one file or DataFrame.")
-    measures: list[Any] = as_list(measure) or [None]
-    if len(measures) not in (1, len(flat)):
-        raise ValueError(f"measure has {len(measures)} entries, for {len(flat)} sources.")
-    given = {"per": per, "values": values, "rename": rename, "levels": levels, "where": where}
-    given |= {"sheet": sheet, "encoding": encoding, "separator": separator, "decimal": decimal}
-    given |= {"missing": missing, "zero": zero, "open_ended": open_ended}
-    given |= {"mid_year": mid_year, "allow_gaps": allow_gaps, "year": year}
-    notes = Notes()
-    grids: list[Grid] = []
+    own: dict[str, list[Any]] = {"measure": as_list(options.get("measure")) or [None]}
+    years = options.get("year")
+    own["year"] = list(years) if isinstance(years, list | tuple | range) else [years]
+    for name, entries in own.items():
+        if len(entries) not in (1, len(flat)):
+            raise ValueError(f"{name} has {len(entries)} entries, for {len(flat)} sources.")
+    pairs = []
     for number, source in enumerate(flat):
-        origin = Origin.of(source, measure=measures[number % len(measures)], **given)
+        chosen = {name: entries[number % len(entries)] for name, entries in own.items()}
+        origin = Origin.of(source, **{**options, **chosen})
         is_nameless = len(flat) > 1 and origin.file == type(source).__name__
-        origin = replace(origin, file=origin.file + f" {number + 1}" * is_nameless, notes=notes)
-        sheets = read_sheets(source, origin, partial(find_header, origin=origin))
-        grids += map(_grid, find_tables(list(map(_as_tidy, mortality_sheets(sheets)))))
-    grids = [_as_rates_or_counts(grid) for grid in match(grids)]
-    _require_options_used(grids, origin.options)
-    panel = join(grids, notes)
-    notes.warn()
-    return panel
+        file = origin.file + f" {number + 1}" * is_nameless
+        pairs.append((source, replace(origin, file=file, notes=notes)))
+    return pairs
+
+
+def grids_of(source: Any, origin: Origin) -> list[Grid]:
+    """The numbers of each table in a source, as they stand there."""
+    sheets = read_sheets(source, origin, partial(find_header, origin=origin))
+    tables = find_tables(list(map(_as_tidy, mortality_sheets(sheets))))
+    if empty := next((table for table in tables if table.body.empty), None):
+        raise empty.origin.error(NO_ROWS)
+    return [read_grid(as_ordinary(table)) for table in tables]
+
+
+def settled(grids: list[Grid]) -> list[Grid]:
+    """Each table with whole periods, ages that follow on, and a life table as probabilities."""
+    for grid in grids:
+        check_cells(grid)
+    grids = [as_probabilities(grid) for grid in recognise(grids)]
+    return [by_age_at_death(settle_groups(whole_periods(grid))) for grid in grids]
+
+
+def assemble(grids: list[Grid], notes: Notes) -> pd.DataFrame:
+    """The panel that the settled tables make together."""
+    grids = match(grids)
+    if grids[0].origin.options.mid_year:
+        grids = [mid_year_population(grid, _year_end(grid)) for grid in grids]
+    _require_options_used(grids, grids[0].origin.options)
+    return join(with_person_years(grids), notes)
+
+
+def _year_end(grid: Grid) -> Grid | None:
+    """The populations at the year's end that a table gives apart, in the groups of `grid`."""
+    if grid.table.facts.year_end is None:
+        return None
+    closing = settle_groups(read_grid(grid.table.facts.year_end))
+    return replace(closing, values=merge_groups(closing, grid.groups[:, 0]))
 
 
 def _as_tidy(sheet: Sheet) -> Sheet:
@@ -141,24 +202,9 @@ def _as_tidy(sheet: Sheet) -> Sheet:
     ages = frame.columns.get_level_values(-1)
     is_panel = ages.name == "age" and ages.dtype.kind in "iu" and frame.index.dtype.kind in "iu"
     if is_panel and options.measure is None and options.per is None:
-        frame = with_spelled_out_ages(to_tidy(frame))
+        frame = with_spelled_out_ages(tidy_with_facts(frame))
     frame = with_age_limit(frame)
     return sheet if frame is sheet.frame else read_frame(frame, sheet.origin)
-
-
-def _grid(table: Table) -> Grid:
-    if table.body.empty:
-        raise table.origin.error(NO_ROWS)
-    grid = read_grid(as_ordinary(table))
-    check_cells(grid)
-    return settle_groups(whole_periods(grid))
-
-
-def _as_rates_or_counts(grid: Grid) -> Grid:
-    if grid.origin.options.mid_year:
-        closing = grid.table.facts.year_end
-        grid = mid_year_population(grid, None if closing is None else read_grid(closing))
-    return probabilities_as_rates(grid)
 
 
 def _require_options_used(grids: list[Grid], options: Options) -> None:
@@ -172,8 +218,25 @@ def _require_options_used(grids: list[Grid], options: Options) -> None:
             raise ValueError(f"where asks for the {level} {absent[0]!r}, which no source has.")
     measures = {measure for grid in grids for measure in grid.measures}
     if options.per is not None and "rate" not in measures:
-        raise ValueError("per= scales rates and probabilities, but the sources hold only counts.")
+        raise InputError(
+            Remedy("per"), " scales rates and probabilities, but the sources hold only counts."
+        )
     if options.mid_year and "population" not in measures:
-        raise ValueError("mid_year=True averages a population, but no source holds one.")
-    if options.sheet and not any(grid.origin.sheet for grid in grids):
-        raise ValueError("sheet= picks a sheet, but no source is a workbook.")
+        raise InputError(
+            Remedy("mid_year", True), " averages a population, but no source holds one."
+        )
+    if options.counted_on and "population" not in measures:
+        raise InputError(Remedy("counted_on"), " dates a population, but no source holds one.")
+    if options.age_reached and "deaths" not in measures:
+        raise InputError(Remedy("age_reached", True), " converts deaths, but no source holds any.")
+    if options.year and not any(grid.table.facts.year_was_given for grid in grids):
+        raise InputError(
+            Remedy("year"),
+            " is for a table that names no year, and these name theirs. To keep some of them, use ",
+            Remedy("years", owner="select"),
+            ".",
+        )
+    if options.sheet and not any(
+        grid.origin.sheet or grid.table.facts.is_stacked for grid in grids
+    ):
+        raise InputError(Remedy("sheet"), " picks a sheet, but no source is a workbook.")

@@ -4,8 +4,15 @@ import warnings
 
 import numpy as np
 
-from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.exceptions import Advice, DataWarning, Remedy
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, ratio
 from mortality_sklearn.panel._cube import Cube
+
+# Chosen by hand, well beyond any population on record.
+_MOST_HAZARD = 3.0  # over the first ten years of age: 5% survive
+_LOWEST_OLD_RATE = 0.005
+_MANY_DEATHS = 30
+_FEWEST_GROUPS = 5
 
 
 def report_scale(data: Cube, user: str) -> None:
@@ -33,3 +40,62 @@ def report_likely_cut(data: Cube, user: str) -> None:
             DataWarning,
             stacklevel=5,
         )
+
+
+def inhuman_schedule(data: Cube) -> Advice | None:
+    """Why some population's rates, over all its years, cannot be human mortality; else `None`."""
+    ages, widths = data.ages, np.diff(data.ages)
+    if len(ages) < _FEWEST_GROUPS:
+        return None
+    known = ~np.isnan(data.rates)
+    weights = known if data.exposure is None else np.where(known, data.exposure, 0)
+    events = np.where(known, data.rates * weights, 0).sum(axis=1)
+    weights = weights.sum(axis=1)
+
+    def band(first: int, end: int) -> FloatArray:
+        within = (ages >= first) & (ages < end)
+        return ratio(events[:, within].sum(axis=1), weights[:, within].sum(axis=1))
+
+    def is_telling(first: int, end: int, rate: FloatArray | float) -> BoolArray:
+        """Whether so many deaths are expected at `rate` that their absence is no chance."""
+        expected = weights[:, (ages >= first) & (ages < end)].sum(axis=1) * rate
+        return (expected > 0) if data.exposure is None else (expected > _MANY_DEATHS)
+
+    hazard = np.nansum(
+        (ratio(events, weights)[:, :-1] * widths)[:, ages[:-1] < ages[0] + 10], axis=1
+    )
+    old, middle = band(75, 90), band(45, 65)
+    measure, per = Remedy("measure", owner="read_panel"), Remedy("per", owner="read_panel")
+    findings: list[tuple[BoolArray, tuple[object, ...]]] = [
+        (
+            (hazard > _MOST_HAZARD) & (ages[0] <= 60) & is_telling(0, ages[0] + 10, 1.0),
+            (
+                "hardly anyone would live ten years, so life expectancy is far too low. The values "
+                "may be survivors, or per 1,000, or deaths and exposure may be swapped. See ",
+                measure,
+                " and ",
+                per,
+            ),
+        ),
+        (
+            (old < middle) & is_telling(75, 90, middle),
+            (
+                "the rates fall through old age. The values may be survivors, life expectancies, "
+                "counts or one cause of death, or the ages may be mixed up. See ",
+                measure,
+            ),
+        ),
+        (
+            (old < _LOWEST_OLD_RATE) & is_telling(75, 90, _LOWEST_OLD_RATE),
+            (
+                f"under {_LOWEST_OLD_RATE:.1%} die a year at ages 75-89. The deaths may be of one "
+                "cause, or in thousands, or the scale may be wrong. See ",
+                per,
+            ),
+        ),
+    ]
+    for found, cause in findings:
+        if found.any():
+            name = data.layout.describe(int(found.argmax()))
+            return Advice(f"this cannot be human mortality: in {name}, ", *cause, ".")
+    return None

@@ -7,18 +7,37 @@ from collections.abc import Iterable
 SEXES = ("female", "male", "total")
 _SPELLINGS = {
     "female": "female, females, f, w, woman, women, weiblich, frau, frauen, femme, femmes, "
-    "feminin, mujer, mujeres, femenino",
+    "feminin, mujer, mujeres, femenino, kvinnor, kvinner, kvinder, naiset, donna, donne, "
+    "femmine, vrouwen",
     "male": "male, males, m, h, man, men, mannlich, maennlich, mann, manner, maenner, homme, "
-    "hommes, masculin, hombre, hombres, varon, varones, masculino",
+    "hommes, masculin, hombre, hombres, varon, varones, masculino, menn, mænd, "
+    "miehet, uomo, uomini, maschi, mannen",
     "total": "total, t, b, both, both sexes, all, all sexes, persons, unisex, gesamt, insgesamt, "
-    "zusammen, ensemble, ambos, ambos sexos",
+    "zusammen, ensemble, ambos, ambos sexos, both genders, all persons, men and women, "
+    "males and females, manner und frauen, les deux sexes",
 }
 SEX_WORDS = {word: sex for sex, words in _SPELLINGS.items() for word in words.split(", ")}
-SEX_HEADINGS = ("sex", "sexes", "gender", "geschlecht", "sexe", "genre", "sexo", "genero")
+SEX_HEADINGS = (
+    "sex",
+    "sexes",
+    "gender",
+    "geschlecht",
+    "sexe",
+    "genre",
+    "sexo",
+    "genero",
+    "kon",
+    "kjønn",
+    "køn",
+    "sesso",
+    "geslacht",
+)
 
 
 def plain(text: str) -> str:
     """Lower case, without accents."""
+    if text.isascii():
+        return text.lower()
     letters = unicodedata.normalize("NFKD", text)
     return "".join(letter for letter in letters if not unicodedata.combining(letter)).lower()
 

@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 
 from mortality_sklearn.exceptions import DataWarning
-from mortality_sklearn.io import read_panel
+from mortality_sklearn.io import inspect_files, read_panel
 
 YEARS = (2000, 2001, 2002)
 AGES = {0: "0", 1: "1-4", 5: "5-84", 85: "85+"}
@@ -45,6 +45,14 @@ def read(*sources, **options):
         panel = read_panel(*sources, **options)
     assert all(issubclass(warning.category, DataWarning) for warning in caught)
     return panel, "\n".join(str(warning.message) for warning in caught)
+
+
+def cell(source, **keys):
+    """The one value that a source has under these labels, before any conversion."""
+    (found,) = inspect_files(source).sources
+    assert found.error is None
+    (value,) = found.values.loc[(found.values[list(keys)] == pd.Series(keys)).all(axis=1), "value"]
+    return value
 
 
 def assert_same(panel, expected):

@@ -8,7 +8,7 @@ import pytest
 from mortality_sklearn.actuarial import life_table
 from mortality_sklearn.exceptions import TooLargeError
 from mortality_sklearn.io import atomic_path, write_panel, write_table
-from mortality_sklearn.panel import combine, rates, select, to_tidy
+from mortality_sklearn.panel import Cube, combine, rates, select, to_tidy
 from tests.io.helpers import assert_same, counts, read
 
 LABELS = ["NA", "01001", "=1+1", "'=x", "-2", "@a", "a;=b", 'say "hi", ok', "Île", "Total", "1e5"]
@@ -110,3 +110,49 @@ def test_bad_targets_are_refused_before_anything_is_written(tmp_path):
     with pytest.raises(TooLargeError, match="parquet"):
         write_table(pd.DataFrame({"a": np.zeros(2**20)}), tmp_path / "out.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.parametrize(
+    "facts",
+    [
+        {"closed": True},
+        {"age_limit": 80},
+        {"age_limit": None},
+        {"period": 3},
+        {"unobserved_from": 2001},
+    ],
+)
+def test_what_a_panel_means_comes_back(tmp_path, suffix, facts):
+    panel = pd.DataFrame([0.01 * 1.1 ** np.arange(20)] * 3, range(2000, 2003), range(60, 80))
+    panel = panel.rename_axis(index="year", columns="age")
+    panel.attrs = facts
+    write_panel(panel, tmp_path / f"panel{suffix}")
+
+    def meaning(panel):
+        cube = Cube.from_panel(panel)
+        return cube.layout.closed, cube.layout.end, cube.period, cube.unobserved_from
+
+    assert (
+        meaning(read(tmp_path / f"panel{suffix}")[0]) == meaning(panel) == meaning(read(panel)[0])
+    )
+
+
+@pytest.mark.parametrize("limit", ["", ",62"])
+def test_a_file_of_the_first_release_opens_whole(file, limit):
+    """Its layout had no other optional column than `age_limit`, and any level's name."""
+    rows = [
+        f"{y},{status},{a},0.{a}{limit}"
+        for status in ("yes", "no")
+        for y in (2000, 2005)
+        for a in (60, 61)
+    ]
+    panel, notes = read(
+        file("\n".join([f"year,closed,age,rate{limit and ',age_limit'}", *rows, ""]))
+    )
+    assert panel.to_numpy().tolist() == [[0.6, 0.61] * 2] * 2 and panel.columns.names == [
+        "closed",
+        "age",
+    ]
+    assert panel.attrs.get("age_limit") == (62 if limit else None) and panel.attrs["period"] == 5
+    assert not notes

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import counted, listed
 from mortality_sklearn.io.tables.grid import Grid
 from mortality_sklearn.io.tables.labels import ABOVE, OPEN, REST, UNSTATED, skipped_age
@@ -20,6 +21,12 @@ def name(group: np.ndarray) -> str:
     if end in (UNSTATED, start + 1):
         return str(start)
     return f"{start}+" if end == OPEN else f"{start}-{end - 1}"
+
+
+def names(grid: Grid) -> str:
+    """The first few and the last few groups."""
+    every = [name(group) for group in grid.groups]
+    return ", ".join(every if len(every) < 7 else [*every[:3], "...", *every[-2:]])
 
 
 def settle_groups(grid: Grid) -> Grid:
@@ -96,7 +103,9 @@ def _without_subtotals(grid: Grid) -> Grid:
             raise grid.origin.error(
                 f"the age groups differ within the table: {place} has {name(grid.groups[at])}, "
                 f"which overlaps {listed(map(name, grid.groups[parts]))} elsewhere. Use the same "
-                "groups throughout, or read the populations apart with where=."
+                "groups throughout, or read the populations apart with ",
+                Remedy("where"),
+                ".",
             )
         keep[at] = False
     if not keep.all():
@@ -132,8 +141,6 @@ def _without_certain_death(grid: Grid) -> Grid:
     values = grid.values[grid.measures.index("probability")]
     is_last = np.isin(grid.groups[:, 1], (OPEN, UNSTATED))
     certain = is_last & ((values == 1) | np.isnan(values)).all(axis=(0, 1)) & (len(is_last) > 1)
-    if len(is_last) > 1 and grid.groups[-1, 1] == UNSTATED:
-        certain[-1] &= grid.groups[-1, 0] - grid.groups[-2, 0] > 1  # a single age closes the table
     if certain.any():
         grid.origin.say(
             f"left out the open age group {listed(map(name, grid.groups[certain]))}: its "
@@ -182,17 +189,23 @@ def _one_open_group(grid: Grid) -> Grid:
 
 def merge_oldest(grid: Grid) -> FloatArray:
     """All the groups of `grid`, which end in an open one, as one: (measure, population, year)."""
-    widths, start = np.diff(grid.groups[:, 0], append=np.inf), np.array([0])
-    return np.stack(
-        [
-            (
-                merge_rates(part, grid.groups[:, 0], widths, start)
-                if measure == "rate"
-                else merge_counts(part, start)
-            )
-            for measure, part in zip(grid.measures, grid.values, strict=True)
-        ]
-    )[..., 0]
+    return merge_groups(grid, grid.groups[:1, 0])[..., 0]
+
+
+def merge_groups(grid: Grid, ages: np.ndarray) -> FloatArray:
+    """The values of the wider groups that start at `ages`."""
+    bounds = grid.groups[:, 0]
+    widths, starts = np.diff(bounds, append=np.inf), np.searchsorted(bounds, ages)
+
+    def merge(measure: str, part: FloatArray) -> FloatArray:
+        if measure == "probability":  # of an open group, that is the probability of one year
+            rates = merge("rate", part / (np.where(widths < np.inf, widths, 1) * (1 - part / 2)))
+            return rates / (1 + rates / 2)
+        if measure == "rate":
+            return merge_rates(part, bounds, widths, starts)
+        return merge_counts(part, starts)
+
+    return np.stack([merge(*pair) for pair in zip(grid.measures, grid.values, strict=True)])
 
 
 def with_open_group(grid: Grid, start: int, values: FloatArray) -> Grid:
@@ -213,10 +226,12 @@ def _require_no_overlap(grid: Grid, groups: np.ndarray) -> None:
             )
 
 
-def _gap(grid: Grid, start: int, end: int, way_out: str = "") -> ValueError:
+def _gap(grid: Grid, start: int, end: int, *way_out: object) -> ValueError:
     return grid.origin.error(
         f"the age groups have a gap: nothing covers {name(np.array([start, end]))} in full. Add "
-        f"the missing ages{way_out}."
+        "the missing ages",
+        *way_out,
+        ".",
     )
 
 
@@ -229,7 +244,12 @@ def _close_gaps(grid: Grid) -> Grid:
     gaps = np.column_stack([ends[after], starts[after + 1]])
     if not grid.origin.options.allow_gaps:
         raise _gap(
-            grid, gaps[0, 0], gaps[0, 1], ", or pass allow_gaps=True to read them as missing"
+            grid,
+            gaps[0, 0],
+            gaps[0, 1],
+            ", or pass ",
+            Remedy("allow_gaps", True),
+            " to read them as missing",
         )
     grid.origin.say(f"there is a gap at the ages {listed(map(name, gaps))}. They are missing.")
     return replace(

@@ -4,12 +4,13 @@ from datetime import date
 
 import numpy as np
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import counted, listed
 from mortality_sklearn.io.tables.grid import Grid
 from mortality_sklearn.io.tables.labels import OPEN, UNSTATED
 from mortality_sklearn.io.tables.rows import CUT_OFF
 
-_ALLOW = "pass allow_gaps=True to read the absent cells as missing"
+_ALLOW = "pass ", Remedy("allow_gaps", True), " to read the absent cells as missing."
 
 
 def check_cells(grid: Grid) -> None:
@@ -30,7 +31,10 @@ def check_cells(grid: Grid) -> None:
             raise origin.error(
                 f"{listed(grid.populations[population])} has no row for age {starts[group]} in any "
                 "year, so its age groups may differ from the others'. Read such populations apart "
-                f"with where=, or {_ALLOW}."
+                "with ",
+                Remedy("where"),
+                ", or ",
+                *_ALLOW,
             )
     origin.say(
         f"there is no row for {counted(absent.any(axis=0).sum(), 'cell')}, the first being "
@@ -51,7 +55,8 @@ def _require_end(grid: Grid, absent: np.ndarray) -> None:
     if not np.delete(partial, year, axis=2).any():
         raise grid.origin.error(
             f"the year {grid.years[year]} stops at age {grid.groups[group, 0]}, while others go on "
-            f"to {grid.groups[-1, 0]}. {CUT_OFF} If it is whole, {_ALLOW}.",
+            f"to {grid.groups[-1, 0]}. {CUT_OFF} If it is whole, ",
+            *_ALLOW,
             row=grid.table.body.index[-1],
         )
 
@@ -82,10 +87,11 @@ def whole_periods(grid: Grid) -> Grid:
             origin.say(f"left out the partial first period, {names[0]}, to keep the years even.")
             grid = grid.take(2, first > first[0])
     ahead = grid.years[grid.years > date.today().year]
-    if len(ahead) and not grid.table.is_native and not origin.notes.call_unobserved(ahead[0]):
+    is_meant = grid.table.is_native or grid.table.facts.year_was_given
+    if len(ahead) and not is_meant and not origin.notes.call_unobserved(ahead[0]):
         origin.say(
             f"the years from {ahead[0]} lie ahead, so they are projections, not observations. "
-            "Select the observed years before fitting.",
+            "Earlier ones may be too. Select the observed years before fitting.",
             unobserved_from=ahead[0],
         )
     return grid

@@ -5,7 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.io.assembly import age_groups
+from mortality_sklearn.io.assembly.conversions import DAYS, counted_on
+from mortality_sklearn.io.assembly.outliers import without_swapped_cells
 from mortality_sklearn.io.cells import counted, listed
 from mortality_sklearn.io.containers.sources import require_cells
 from mortality_sklearn.io.options import useful_measures
@@ -15,6 +18,7 @@ from mortality_sklearn.io.tables.labels import OPEN, UNSTATED
 from mortality_sklearn.io.tables.units import are_too_large
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._plausibility import inhuman_schedule
 
 Holders = dict[Population, list[Grid]]
 """For each population, the tables that have one of its measures."""
@@ -34,12 +38,14 @@ def join(grids: list[Grid], notes: Notes) -> pd.DataFrame:
     require_cells(len(sides) * len(populations) * len(years) * len(first.groups), first.origin)
     labels = pd.MultiIndex.from_tuples(populations, names=first.levels) if first.levels else None
     is_stated = first.origin.options.open_ended is not None or first.groups[-1, 1] != UNSTATED
+    is_closed = not first.origin.options.open_ended and all(g.table.facts.closed for g in grids)
     layout = Layout(
         labels,
         first.groups[:, 0].copy(),
-        age_limit=_age_limit(first),
+        age_limit=None if is_closed else _age_limit(first),
         end_is_stated=bool(is_stated),
-        period=int(years[1] - years[0]) if len(years) > 1 else _step(first),
+        closed=is_closed,
+        period=_period(grids, years),
     )
     values = _gather(grids, events, populations, years)
     if not at_risk:
@@ -51,10 +57,26 @@ def join(grids: list[Grid], notes: Notes) -> pd.DataFrame:
             values = np.where(exposure == 0, 0.0, values * exposure)
         cube = _counts(Cube.from_counts(layout, years, values, exposure), grids, at_risk, notes)
     cube = replace(cube, unobserved_from=notes.first_unobserved)
+    names = listed(grid.origin.file for grid in grids)
     try:
-        return Cube.from_panel(cube.to_panel()).to_panel()
+        cube = Cube.from_panel(cube.to_panel())
     except ValueError as error:
-        raise ValueError(f"{listed(grid.origin for grid in grids)}: {error}") from None
+        raise InputError(f"{names}: ", error) from None
+    if (doubt := inhuman_schedule(cube)) is not None:
+        notes.add(f"{names}: ", doubt)
+    return cube.to_panel()
+
+
+def _period(grids: list[Grid], years: IntArray) -> int | None:
+    """The years that a row stands for, which are more than those to the next if periods overlap."""
+    step = int(years[1] - years[0]) if len(years) > 1 else None
+    lengths = {
+        g: g.period if g.period > 1 or g.table.facts.period else step or _step(g) for g in grids
+    }
+    if len(set(lengths.values()) - {None}) > 1:
+        found = listed(f"{length} in {grid.origin}" for grid, length in lengths.items() if length)
+        raise ValueError(f"The years do not line up: the periods' lengths are {found}.")
+    return next(filter(None, lengths.values()), None)
 
 
 def _measures(grids: list[Grid], notes: Notes) -> tuple[set[str], set[str]]:
@@ -64,15 +86,18 @@ def _measures(grids: list[Grid], notes: Notes) -> tuple[set[str], set[str]]:
     at_risk = found & set(_AT_RISK)
     names = listed(grid.origin for grid in grids)
     if not events:
-        raise ValueError(
+        raise InputError(
             f"{names}: there is {min(at_risk)} but no deaths or rates. Read the file of deaths "
-            "with it, or pass measure= if these numbers are something else."
+            "with it, or pass ",
+            Remedy("measure"),
+            " if these numbers are something else.",
         )
     if events == {"deaths"} and not at_risk:
-        raise ValueError(
+        raise InputError(
             f"{names}: there are deaths without exposure. Read the file of exposures or of the "
-            "population with it. If that is a column here, name it with rename=, such as "
-            "rename={'Lives': 'exposure'}."
+            "population with it. If that is a column here, name it, as in ",
+            Remedy("rename", {"Lives": "exposure"}),
+            ".",
         )
     if len(at_risk) == 2 and set(_holders(grids, {"population"})) <= set(
         _holders(grids, {"exposure"})
@@ -149,10 +174,7 @@ def _shared_years(series: list[list[Grid]], notes: Notes) -> IntArray:
 
 
 def _step(grid: Grid) -> int | None:
-    if len(grid.years) > 1:
-        return int(np.diff(grid.years).min())
-    first, last = grid.periods[0]
-    return None if first == last else int(last - first + (last % 5 != 0))
+    return int(np.diff(grid.years).min()) if len(grid.years) > 1 else None
 
 
 def _even(years: IntArray, grids: list[Grid], notes: Notes) -> IntArray:
@@ -163,10 +185,11 @@ def _even(years: IntArray, grids: list[Grid], notes: Notes) -> IntArray:
     names = listed(grid.origin for grid in grids)
     if not grids[0].origin.options.allow_gaps:
         at = steps.argmax()
-        raise ValueError(
+        raise InputError(
             f"{names}: the years are not evenly spaced: {years[at]} is followed by "
-            f"{years[at + 1]}. Add the missing years, or pass allow_gaps=True to read them as "
-            "missing."
+            f"{years[at + 1]}. Add the missing years, or pass ",
+            Remedy("allow_gaps", True),
+            " to read them as missing.",
         )
     notes.add(
         f"{names}: no row has the years {listed(np.setdiff1d(even, years))}. They are missing."
@@ -187,8 +210,9 @@ def _point_out_early_end(grid: Grid) -> None:
     last = grid.groups[-1, 0]
     if last < _USUAL_OPEN_AGE and len(grid.groups) > 20:
         grid.origin.say(
-            f"the ages stop at {last}, which was taken as {last} and over. Pass open_ended=False "
-            "if it is not, and check that the file is not cut off."
+            f"the ages stop at {last}, which was taken as {last} and over. Pass ",
+            Remedy("open_ended", False),
+            " if it is not, and check that the file is not cut off.",
         )
 
 
@@ -210,8 +234,9 @@ def _gather(
                 raise grid.origin.error(
                     f"{grid.measures[measure]} for {one.locate(differ[None, None])} is "
                     f"{new[differ][0]:.10g}, which conflicts with {old[differ][0]:.10g} in an "
-                    "earlier table. Read different populations one by one (with sheet= in a "
-                    "workbook or an R file), and join them with combine."
+                    "earlier table. Read different populations one by one (with ",
+                    Remedy("sheet"),
+                    " in a workbook or an R file), and join them with combine.",
                 )
             n_repeated += (old == new).sum()
             values[at, rows] = np.fmax(old, new)
@@ -226,15 +251,16 @@ def _counts(cube: Cube, grids: list[Grid], at_risk: set[str], notes: Notes) -> C
     """Say where a population stands in for exposure, and whether the counts can be right."""
     assert cube.deaths is not None and cube.exposure is not None
     stand_ins = [grid for grid in grids if "population" in at_risk & set(grid.measures)]
-    if on_january := [grid.origin for grid in stand_ins if grid.table.facts.on_january]:
+    on_a_day = {g.origin.file: DAYS[d] for g in stand_ins if (d := counted_on(g)) and d != "july"}
+    if on_a_day:
         notes.add(
-            f"{listed(on_january)}: the population on 1 January stands in for exposure. Pass "
-            "mid_year=True for the mean of each year's start and end."
+            f"{listed(on_a_day)}: the population on {listed(on_a_day.values())} stands in for "
+            "exposure. Pass ",
+            Remedy("mid_year", True),
+            " for the mean of each year's start and end.",
         )
     # Whoever reaches an age and dies between two counts is in no count at that age.
-    unseen = (
-        (cube.exposure == 0) & (cube.deaths > 0) & ((cube.ages >= _VERY_OLD) | bool(on_january))
-    )
+    unseen = (cube.exposure == 0) & (cube.deaths > 0) & ((cube.ages >= _VERY_OLD) | bool(on_a_day))
     if stand_ins and unseen.any():
         notes.add(
             f"There are deaths but a population of 0 in {counted(unseen.sum(), 'cell')}, the first "
@@ -247,4 +273,4 @@ def _counts(cube: Cube, grids: list[Grid], at_risk: set[str], notes: Notes) -> C
             "Deaths exceed the exposure in many cells. Check that the two are not swapped, and "
             "that the exposure is not in thousands."
         )
-    return cube
+    return without_swapped_cells(cube, notes)

@@ -5,17 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.assembly import age_groups
+from mortality_sklearn.io.assembly.conversions import counted_on
+from mortality_sklearn.io.assembly.life_tables import probabilities_as_rates
 from mortality_sklearn.io.cells import listed
 from mortality_sklearn.io.tables.grid import Grid
 from mortality_sklearn.io.tables.labels import OPEN, UNSTATED
 from mortality_sklearn.io.tables.units import UNNAMED
 from mortality_sklearn.io.tables.vocabulary import sex_within
+from mortality_sklearn.numerics.life_tables.life_table import CLOSING_RATE
 
 
 def match(grids: list[Grid]) -> list[Grid]:
     """Grids that differ only in their measures, populations and years."""
-    return _same_groups(_name_counts(_same_levels(_with_sexes(_with_country_codes(grids)))))
+    grids = _name_counts(_same_levels(_with_sexes(_with_country_codes(grids))))
+    return _same_groups(list(map(probabilities_as_rates, grids)))
 
 
 def _relabelled(grid: Grid, level: str, label: str) -> Grid:
@@ -56,7 +61,8 @@ def _with_sexes(grids: list[Grid]) -> list[Grid]:
             grid.origin.sheet,
             *grid.table.title.splitlines()[:1],
             grid.table.title,
-            Path(grid.origin.file).stem,
+            *grid.table.title.splitlines(),
+            Path(grid.origin.file).stem.partition("$")[0],  # GENESIS adds $F for a kind of export
         )
         sexes[grid] = next(filter(None, map(sex_within, texts)), None)
         if sexes[grid] is None and grid.origin.sheet.lower() in ("total", "both", "insgesamt"):
@@ -79,11 +85,17 @@ def _same_levels(grids: list[Grid]) -> list[Grid]:
         for level in (level for level in levels if level not in grid.levels):
             having = [other for other in grids if level in other.levels]
             labels = {p[other.levels.index(level)] for other in having for p in other.populations}
+            is_other = not any(set(grid.measures) & set(other.measures) for other in having)
+            if level == "sex" and "total" in labels and is_other:
+                labels = {"total"}
             if len(labels) > 1:
                 raise grid.origin.error(
                     f"this does not line up with {having[0].origin}, which has the level {level!r} "
-                    f"({listed(sorted(map(str, labels)))}). Add that column, pass rename= if it "
-                    "has another name, or pick one label with where=."
+                    f"({listed(sorted(map(str, labels)))}). Add that column, pass ",
+                    Remedy("rename"),
+                    " if it has another name, or pick one label with ",
+                    Remedy("where"),
+                    ".",
                 )
             grid = _relabelled(grid, level, labels.pop())
             grid.origin.say(f"no {level} is given, so it was taken as {grid.populations[0][-1]}.")
@@ -104,13 +116,18 @@ def _name_counts(grids: list[Grid]) -> list[Grid]:
             measure = _partner_of(grid, partners)
             if measure is None:
                 raise grid.origin.error(
-                    "nothing says what the numbers are. Pass measure= with one of deaths, "
-                    "exposure, population, rate or probability for each file, and per= for rates "
-                    "per 1,000 or 100,000. Deaths need a file of exposures beside them."
+                    "nothing says what the numbers are. Pass ",
+                    Remedy("measure"),
+                    " with one of deaths, "
+                    "exposure, population, rate or probability for each file, and ",
+                    Remedy("per"),
+                    " for rates per 1,000 or 100,000. Deaths need a file of exposures beside them.",
                 )
             grid.origin.say(
                 f"nothing says what the counts are. By their size beside {partners[0].origin} they "
-                f"were read as {measure}; pass measure= if that is wrong."
+                f"were read as {measure}; pass ",
+                Remedy("measure"),
+                " if that is wrong.",
             )
             grid = replace(grid, measures=[measure if m == UNNAMED else m for m in grid.measures])
         named.append(grid)
@@ -127,15 +144,20 @@ def _partner_of(grid: Grid, partners: list[Grid]) -> str | None:
         for g in (grid, other)
     )
     if mine > 3 * theirs and other.measures[0] in ("deaths", UNNAMED):
-        return "population" if grid.table.facts.on_january else "exposure"
+        return "population" if counted_on(grid) else "exposure"
     return "deaths" if theirs > 3 * mine and other.measures[0] != "deaths" else None
 
 
 def _same_groups(grids: list[Grid]) -> list[Grid]:
-    """Open groups that start at different ages are merged to the lowest; all else must agree."""
+    """Open groups are merged to the lowest, and a population to the groups that all can make."""
     if all(grid.groups[-1, 1] == OPEN for grid in grids):
-        lowest = min(grid.groups[-1, 0] for grid in grids)
-        grids = [_opened_at(grid, lowest) for grid in grids]
+        if shared := set.intersection(*(set(grid.groups[:, 0]) for grid in grids)):
+            lowest = min(grid.groups[-1, 0] for grid in grids)
+            is_near = max(shared) >= lowest - 10 and _may_merge(grids)
+            grids = [_opened_at(grid, max(shared) if is_near else lowest) for grid in grids]
+    else:
+        grids = _to_longest(grids)
+    grids = _to_shared_groups(grids)
     first = next((grid for grid in grids if grid.groups[-1, 1] != UNSTATED), grids[0])
     for grid in grids:
         same_end = grid.groups[-1, 1] in (UNSTATED, first.groups[-1, 1])
@@ -145,6 +167,64 @@ def _same_groups(grids: list[Grid]) -> list[Grid]:
                 "with the same age groups."
             )
     return [replace(grid, groups=first.groups) for grid in grids]
+
+
+def _may_merge(grids: list[Grid]) -> bool:
+    return any("population" in grid.measures for grid in grids)
+
+
+def _to_shared_groups(grids: list[Grid]) -> list[Grid]:
+    """Offices give the population by single ages and deaths in groups, or the other way round."""
+    ages = np.array(sorted(set.intersection(*(set(grid.groups[:, 0]) for grid in grids))))
+    spans = {(grid.groups[0, 0], grid.groups[-1, 1]) for grid in grids}
+    coarsest = min(grids, key=lambda grid: len(grid.groups))
+    # Where neither set of groups is part of the other, little more than the first age is shared.
+    if len(spans) > 1 or not _may_merge(grids) or len(ages) < len(coarsest.groups) - 1:
+        return grids
+    end = coarsest.groups[-1, 1]
+    if end == UNSTATED and any(grid.groups[-1, 0] != ages[-1] for grid in grids):
+        return grids
+    groups, matched = np.column_stack([ages, [*ages[1:], end]]), []
+    for grid in grids:
+        if len(grid.groups) > len(ages):
+            grid.origin.say(
+                f"its ages were merged into the {len(ages)} groups that all tables have."
+            )
+            values = age_groups.merge_groups(grid, ages)
+            present = np.logical_or.reduceat(
+                grid.present, np.searchsorted(grid.groups[:, 0], ages), 3
+            )
+            grid = replace(grid, groups=groups, values=values, present=present)
+        matched.append(grid)
+    return matched
+
+
+def _to_longest(grids: list[Grid]) -> list[Grid]:
+    """Tables of rates that stop at different ages, without an open group, go on to the last."""
+    longest = max(grids, key=lambda grid: len(grid.groups)).groups
+    if not all(
+        grid.measures == ["rate"]
+        and grid.groups[-1, 1] not in (OPEN, UNSTATED)
+        and np.array_equal(grid.groups, longest[: len(grid.groups)])
+        for grid in grids
+    ):
+        return grids
+    padded = []
+    for grid in grids:
+        if more := len(longest) - len(grid.groups):
+            is_closed, widths = grid.table.facts.closed, [(0, 0)] * 3 + [(0, more)]
+            grid.origin.say(
+                f"its ages stop at {grid.groups[-1, 0]}, before those of another table. "
+                + ("Nobody reaches the later ones." if is_closed else "The later ones are missing.")
+            )
+            values = np.pad(
+                grid.values, widths, constant_values=CLOSING_RATE if is_closed else np.nan
+            )
+            grid = replace(
+                grid, groups=longest, values=values, present=np.pad(grid.present, widths)
+            )
+        padded.append(grid)
+    return padded
 
 
 def _opened_at(grid: Grid, age: int) -> Grid:
@@ -157,6 +237,4 @@ def _opened_at(grid: Grid, age: int) -> Grid:
 
 
 def _describe(grid: Grid) -> str:
-    names = [age_groups.name(group) for group in grid.groups]
-    shown = names if len(names) < 7 else [*names[:3], "...", *names[-2:]]
-    return f"{grid.origin} has {len(names)} age groups ({', '.join(shown)})"
+    return f"{grid.origin} has {len(grid.groups)} age groups ({age_groups.names(grid)})"

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortality_sklearn.io.containers import frames, r_data, workbook, xtbml
+from mortality_sklearn.io.containers import frames, pc_axis, r_data, workbook, xtbml
 from mortality_sklearn.io.containers.sheet import HeaderFinder, Sheet
 from mortality_sklearn.io.containers.sources import read_bytes
 from mortality_sklearn.io.containers.text import read_text
@@ -21,8 +21,8 @@ def read_sheets(
     Parameters
     ----------
     source : path, bytes, open file or DataFrame
-        Text in any encoding and with any separator, a workbook, Parquet, R data or XTbML; plain
-        or packed.
+        Text in any encoding and with any separator, a workbook, Parquet, R data, PC-Axis or XTbML;
+        plain or packed.
     origin : Origin, optional
         From `Origin.of(source, sheet=, encoding=, separator=)`. It gathers the notes, which
         `origin.notes.warn()` gives once the whole reading has succeeded.
@@ -53,4 +53,6 @@ def read_sheets(
         return r_data.read_r_data(data, origin)
     if xtbml.matches(data):
         return xtbml.read_xtbml(data, origin)
+    if pc_axis.matches(data):
+        return [pc_axis.read_pc_axis(data, origin)]
     return [read_text(data, origin, find_header)]

@@ -30,6 +30,7 @@ def read_r_data(data: bytes, origin: Origin) -> list[Sheet]:
     sheets = []
     for name in chosen_names(objects, origin):
         own, found = replace(origin, sheet=name), objects[name]
+        own.explain("an object of R")
         if isinstance(found, dict):
             found = _stmomo(found, own) if found.keys() >= _STMOMO else _demography(found, own)
         elif not isinstance(found, pd.DataFrame):
@@ -80,7 +81,7 @@ def _labelled_array(array: Any) -> pd.DataFrame:
 
 
 def _text(found: dict[str, Any], key: str) -> str:
-    return " ".join(map(str, np.ravel(found.get(key) if found.get(key) is not None else [])))
+    return " ".join(map(str, [] if found.get(key) is None else np.ravel(found[key])))
 
 
 def _rows(
@@ -91,7 +92,9 @@ def _rows(
     table = {"year": np.tile(years, len(ages))} | {k: text for k, text in labels.items() if text}
     table["age"] = np.repeat(ages, len(years))
     for measure, matrix in matrices.items():
-        values = np.ma.filled(np.ma.asarray(getattr(matrix, "data", matrix), float), np.nan)
+        values: np.ndarray = np.ma.filled(
+            np.ma.asarray(getattr(matrix, "data", matrix), float), np.nan
+        )
         if np.squeeze(values).shape != np.squeeze(np.empty((len(ages), len(years)))).shape:
             raise origin.error(
                 f"the matrix of {measure} has the shape {values.shape}, for {len(ages)} ages and "

@@ -13,6 +13,7 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.containers.sheet import SEARCHED_ROWS, HeaderFinder, Sheet
 from mortality_sklearn.io.containers.sources import require_cells
 from mortality_sklearn.io.origin import Origin
@@ -47,6 +48,7 @@ def read_text(data: bytes, origin: Origin, find_header: HeaderFinder | None = No
         head = _padded(list(chain(*top.values())), sizes).set_axis(numbers)
         body, n_fields = _joined([head, body]), pd.concat([pd.Series(sizes, numbers), n_fields])
     origin = replace(origin, separator=separator)
+    origin.explain(f"text, with {'blanks' if separator == ' ' else repr(separator)} between fields")
     return Sheet(origin, body, n_fields=n_fields, unterminated=not text.endswith("\n"))
 
 
@@ -103,23 +105,26 @@ def _decode(data: bytes, origin: Origin) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding is not None and (marked != "utf-8"):
             raise origin.error(
-                f"this is not {encoding} text ({error.reason}). The file is cut off, or "
-                "encoding= needs another value.",
+                f"this is not {encoding} text ({error.reason}). The file is cut off, or ",
+                Remedy("encoding"),
+                " needs another value.",
                 row=line,
             ) from None
     text = data.decode("utf-8", "surrogateescape")
     if re.search(r"[\x01-\x08]", text[:2000]):
-        raise origin.error("this is not a text file, a workbook or a Parquet file.")
+        raise origin.error("this is not a text file, a workbook, Parquet or R data.")
     # Western words have accents here and there; other scripts come as runs of such bytes.
     if re.search(r"[^\x00-\x7f]{4}|(?:[\udc81-\udc9f][\x40-\x7e]){2}", text):
         raise origin.error(
-            "the text is not UTF-8, nor a Western code page. Name its encoding, such as "
-            "encoding='cp1251', 'gbk', 'cp932' or 'cp949', or save it as UTF-8.",
+            "the text is not UTF-8, nor a Western code page. Name its encoding, such as ",
+            Remedy("encoding", "cp1251"),
+            ", 'gbk', 'cp932' or 'cp949', or save it as UTF-8.",
             row=line,
         )
     origin.say(
-        f"line {line} is not UTF-8, so accents were read as Windows Western text (cp1252). "
-        "Pass encoding= if labels look wrong."
+        f"line {line} is not UTF-8, so accents were read as Windows Western text (cp1252). Pass ",
+        Remedy("encoding"),
+        " if labels look wrong.",
     )
     return text.translate(_WESTERN)
 

@@ -17,7 +17,8 @@ from mortality_sklearn.io.origin import Origin
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
-_REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["']""")
+# A cell that closes at once has a format, but nothing in it.
+_REFERENCE = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["'][^<>/]*>(?!</)""")
 _UNCALCULATED = re.compile(rb"""r="([A-Z]+\d+)"[^<>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>""")
 
 
@@ -67,7 +68,7 @@ def _inspect_sheets(data: bytes, origin: Origin) -> None:
     for xml in _sheet_markup(data):
         letters, last_row = {b"A"}, 1
         for start in range(0, len(xml), 2**22):
-            if cells := _REFERENCE.findall(xml, start, start + 2**22 + 32):
+            if cells := _REFERENCE.findall(xml, start, start + 2**22 + 200):
                 columns, rows = zip(*cells, strict=True)
                 letters.update(columns)
                 last_row = max(last_row, *map(int, set(rows)))

@@ -39,6 +39,7 @@ def read_xtbml(data: bytes, origin: Origin) -> list[Sheet]:
     tables = list(_from_xml(data, origin) if is_xml else _from_csv(data, origin))
     if not tables:
         raise origin.error(f"there is no table of values. {_CUT_OFF}")
+    origin.explain("a table of the Society of Actuaries, whose values are death probabilities")
     named = {str(number): table for number, table in enumerate(tables, 1)}
     sheets = []
     for name in chosen_names(named, origin):

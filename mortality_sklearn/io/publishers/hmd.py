@@ -9,6 +9,7 @@ from mortality_sklearn.io.cells import as_text, each
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import sex_within
 
+NAME = "the Human Mortality Database"
 _BY_SEX = {"year", "age", "female", "male", "total"}
 _LIFE_TABLE = {"year", "age", "mx", "qx", "ax", "lx", "dx", "tx", "ex"}
 _TITLE = re.compile(
@@ -36,16 +37,20 @@ _LAST_AGE = 110
 def matches(table: Table) -> bool:
     """Whether the columns are those of an HMD file, with or without its title."""
     names = {heading.lower() for heading in table.header} - {"", "popname", "sex", "cohort"}
+    if "openinterval" in names:  # as the R package HMDHFDplus saves them
+        return {"year", "age"} <= names
     is_titled = bool(_TITLE.search(table.title)) and {"year", "age"} <= names
     return (
         is_titled
         or (table.column("popname") is not None and {"year", "age"} <= names)
         or names in (_BY_SEX, _LIFE_TABLE)
+        or {"year", "age", "female1", "female2"} <= names
     )
 
 
 def rewrite(table: Table) -> Table:
     """Take the country, measure and sex from the title, or else from the file's name."""
+    table = _with_open_interval(table)
     title, name = _TITLE.search(table.title), _NAME.match(table.origin.file)
     kind = (title["kind"] if title else name["kind"] if name else "").lower()
     _require_periods(table, title["grid"].lower() if title else kind)
@@ -71,9 +76,43 @@ def rewrite(table: Table) -> Table:
         table = table.knowing(measure=_MEASURES.get(kind))
     if title:
         table = _with_single_last_age(table)
-    table = _without_former_territory(table)
+    table = _start_of_year(_without_former_territory(table))
     is_population = (table.origin.options.measure or table.facts.measure or kind) == "population"
-    return table.knowing(on_january=is_population)
+    return table.knowing(counted_on="january" if is_population else None)
+
+
+def _with_open_interval(table: Table) -> Table:
+    """R keeps ages as numbers, and marks the open one in a column of its own."""
+    marks = table.column("openinterval")
+    if marks is None:
+        return table
+    headings = [heading.lower() for heading in table.header]
+    body, at = table.body.copy(), headings.index("age")
+    body[at] = each(body[at]) + each(marks, lambda mark: "+" * (mark.lower() in ("true", "1")))
+    body[headings.index("openinterval")] = ""
+    return replace(table, body=body)
+
+
+def _start_of_year(table: Table) -> Table:
+    """`Female1` is the population on 1 January, and `Female2` that on 31 December."""
+    found = [re.fullmatch(r"(female|male|total)([12])", text, re.I) for text in table.header]
+    if not any(end and end[2] == "1" for end in found):
+        return table
+
+    def part(digit: str) -> Table:
+        columns = {
+            end[1] if end else table.header[at]: table.body[at]
+            for at, end in enumerate(found)
+            if end is None or end[2] == digit
+        }
+        return table.with_columns(columns).knowing(measure="population")
+
+    if not any(end and end[2] == "2" for end in found):
+        return part("1")
+    closing = part("2")
+    at = [heading.lower() for heading in closing.header].index("year")
+    closing.body[at] = each(closing.body[at], lambda y: str(int(y) + 1) if y.isdecimal() else y)
+    return part("1").knowing(year_end=closing)
 
 
 def _require_periods(table: Table, grid: str) -> None:

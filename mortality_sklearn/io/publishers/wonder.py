@@ -12,8 +12,15 @@ from mortality_sklearn.io.tables.numbers import is_number
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import per_within
 
+NAME = "CDC WONDER"
 _AGES = re.compile(r"(.*[- ]year ages?|age)( groups?)?", re.IGNORECASE)
 _RENAMED = {"gender": "sex", "residence state": "state", "residence county": "county"}
+_RENAMED |= {"states": "state"}
+_SOME_DEATHS = re.compile(
+    r"^(?:\w+ - )?(?:ICD|Cause of death|Injury|Drug/Alcohol|\d+ Leading Causes|Place of Death"
+    r"|Weekday|Autopsy)[^:\n]*: (?!All\b).*",
+    re.MULTILINE | re.IGNORECASE,
+)
 
 
 def matches(table: Table) -> bool:
@@ -27,6 +34,8 @@ def matches(table: Table) -> bool:
 def rewrite(table: Table) -> Table:
     """Keep the labels, not the codes: `< 1 year` has the code 1."""
     columns = {name.lower(): table.body[at] for at, name in enumerate(table.header) if name}
+    for name in [name for name in columns if name.startswith("yearly july 1st estimates")]:
+        columns[name.replace("yearly july 1st estimates", "year")] = columns.pop(name)
     if "year" not in columns:
         raise table.origin.error("this export has no years. Group the results by Year as well.")
     first = each(table.body[next(at for at, name in enumerate(table.header) if name)])
@@ -51,16 +60,21 @@ def rewrite(table: Table) -> Table:
         kept[f"rate per {per or 100_000:.0f}"] = pd.Series(rates, table.body.index)
     elif "deaths" in columns:
         kept["deaths"] = columns["deaths"]
+    elif "population" in columns:
+        kept["population"] = columns["population"]
     table = table.with_columns(kept).with_rows(~in_footer & ~is_total)
     _point_out_years(table)
-    if re.search(r"^(\w+ - )?(ICD-10|ICD|Cause of death|Injury)[^:\n]*: (?!All\b)", footer, re.M):
-        table.origin.say("the query is limited to some causes of death: this is not all mortality.")
+    if limits := _SOME_DEATHS.findall(footer):
+        table.origin.say(
+            f"the query is limited to some causes or cases of death ({listed(limits, 2)[:160]}): "
+            "this is not all mortality."
+        )
     if re.search(r"^Show (Zero Values|Suppressed): (False|Disabled)", footer, re.M):
         # The query hid its small cells, so a small population may lack an age in every year.
         options = replace(table.origin.options, allow_gaps=True)
         table = replace(table, origin=replace(table.origin, options=options))
     table = replace(table, damage=replace(table.damage, may_be_cut=not footer))
-    return _without_ages_of_no_population(table.knowing(levels=levels))
+    return _without_ages_of_no_population(table.knowing(levels=levels, counted_on="july"))
 
 
 def _level_name(heading: str) -> str:

@@ -3,6 +3,9 @@
 import re
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from mortality_sklearn.io.cells import each, unique_labels
 from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.tables.labels import age_group, is_calendar_year, period
@@ -10,6 +13,7 @@ from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import meaning, measure_within, sex_within
 from mortality_sklearn.panel._sexes import words
 
+NAME = "the UN's World Population Prospects"
 _CODES = {"country code", "loc id", "locid", "location code"}
 _KEYS = {
     "country": ("name", "country", "location", "region subregion country or area"),
@@ -26,9 +30,12 @@ _LAST_FIVE_YEARLY_REVISION, _LAST_KNOWN_REVISION = 2019, 2024
 def matches(table: Table) -> bool:
     """Whether places have the UN's codes, with its variants, its periods or its file names."""
     names = set(map(words, table.header))
-    is_named = _TABLE_NAME.match(table.origin.file) and any(map(is_calendar_year, table.header))
+    is_named = any(map(_TABLE_NAME.match, (table.origin.file, table.origin.sheet))) and any(
+        map(is_calendar_year, table.header)
+    )
+    is_long = names & {"pop m", "pop f", "mx m", "mx f"}
     return bool(names & _CODES) and bool(
-        "variant" in names or is_named or any(map(_is_period, table.header))
+        "variant" in names or is_long or is_named or any(map(_is_period, table.header))
     )
 
 
@@ -53,7 +60,20 @@ def rewrite(table: Table) -> Table:
         is_value = meaning(heading)[0] in MEASURES and not _LIFE_TABLE.fullmatch(heading.lower())
         if is_value or is_calendar_year(heading) or age_group(heading):
             kept[heading] = table.body[at]
-    stem = Path(table.origin.file).stem
+    if "age" not in kept and (last := list(kept)[-1]).isdecimal() and int(last) >= 80:
+        kept[f"{last}+"] = kept.pop(last)  # every table of the UN's ends in an open group
+    elif (
+        "age" in kept
+        and "100" in (ages := each(kept["age"]))
+        and "105" not in ages
+        and "101" not in ages
+    ):
+        kept["age"] = pd.Series(np.where(ages == "100", "100+", ages), table.body.index)
+    stem = (
+        table.origin.sheet
+        if _TABLE_NAME.match(table.origin.sheet)
+        else Path(table.origin.file).stem
+    )
     labels = {}
     if "sex" not in kept and not any(meaning(heading)[1] for heading in kept):
         coded = _TABLE_NAME.match(stem)
@@ -61,13 +81,14 @@ def rewrite(table: Table) -> Table:
         if sex := sex or sex_within(table.title) or sex_within(stem):
             labels["sex"] = sex
     years = set(each(kept["year"])) if "year" in kept else set(kept)
-    _point_out_projections(
-        table, [found for found in map(period, years) if found and found[0] > 1500]
-    )
+    periods = [found for found in map(period, years) if found and found[0] > 1500]
+    point_out_projections(table, periods)
+    date = _date(table, sorted(first for first, _ in periods))
     table = table.with_columns(kept).knowing(
         labels=labels,
         levels=["country", "variant", "sex"],
         unit=1000.0,
+        counted_on=date,
     )
     if "year" not in kept and not measure_within(f"{table.title} {stem}"):
         table = table.knowing(
@@ -78,7 +99,15 @@ def rewrite(table: Table) -> Table:
     return table
 
 
-def _point_out_projections(table: Table, periods: list[tuple[int, int]]) -> None:
+def _date(table: Table, years: list[int]) -> str:
+    """Mid-year, unless a name says otherwise. The R packages' annual tables are of 31 December."""
+    if re.search(r"1 ?jan", words(f"{table.origin.file} {table.title} {' '.join(table.header)}")):
+        return "january"
+    is_from_r = "country_code" in table.header and 1 in np.diff(years)
+    return "december" if is_from_r else "july"
+
+
+def point_out_projections(table: Table, periods: list[tuple[int, int]]) -> None:
     """Estimates end with the revision's year, or with the five-year period that holds it."""
     origin = table.origin
     named = re.search(r"(?:wpp|prospects)\D{0,6}(20\d\d)", f"{origin.file} {table.title}", re.I)

@@ -1,14 +1,15 @@
 """Finding the tables among a source's sheets."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import as_text, each, listed
 from mortality_sklearn.io.containers.sheet import Sheet
-from mortality_sklearn.io.origin import Origin
+from mortality_sklearn.io.tables import loose_header, outside
+from mortality_sklearn.io.tables.columns import has_key
 from mortality_sklearn.io.tables.header import (
     blocks,
     find_header,
@@ -17,22 +18,36 @@ from mortality_sklearn.io.tables.header import (
     renamed,
     with_renames,
 )
-from mortality_sklearn.io.tables.labels import is_calendar_year
-from mortality_sklearn.io.tables.numbers import is_number
+from mortality_sklearn.io.tables.labels import UNSTATED, age_group, is_calendar_year
 from mortality_sklearn.io.tables.table import Damage, Table
-from mortality_sklearn.io.tables.vocabulary import meaning
+from mortality_sklearn.io.tables.vocabulary import meaning, sex_label
 
 
 def find_tables(sheets: list[Sheet]) -> list[Table]:
     """The tables of all the sheets that are visible and hold one."""
-    tables, skipped = [], []
+    tables: list[Table] = []
+    skipped, undated = [], False
     for sheet in sheets:
         table = None if sheet.hidden else _table(sheet)
-        if table is None:
+        parts = [] if table is None else blocks(with_renames(table))
+        parts = [outside.with_age(outside.with_sections(_with_names(part))) for part in parts]
+        if len(sheets) > 1:  # other objects lie beside the tables in an R workspace
+            parts = [part for part in parts if has_key(part, "age")]
+        dated = [outside.with_year(part) if has_key(part, "age") else part for part in parts]
+        undated |= None in dated
+        if not dated or None in dated:
             skipped.append(repr(sheet.name))
         else:
-            tables += blocks(with_renames(table))
+            tables += filter(None, dated)
     origin = replace(sheets[0].origin, sheet="")
+    if not tables and undated:
+        raise origin.error(
+            "the table has ages, but no years. Pass ",
+            Remedy("year"),
+            " for the one year that it stands for, or name its column of years, as in ",
+            Remedy("rename", {"Vuosi": "year"}),
+            ".",
+        )
     if not tables:
         rows = ((origin.separator or " ").join(row) for row in sheets[0].top())
         raise no_header(
@@ -40,27 +55,31 @@ def find_tables(sheets: list[Sheet]) -> list[Table]:
         )
     if skipped:
         origin.say(f"left out sheets that are hidden or hold no years and ages: {listed(skipped)}.")
-    return tables
+    return outside.stacked(tables)
 
 
 def _table(sheet: Sheet) -> Table | None:
     if sheet.headings:
         *above, header = sheet.headings
-        cells = sheet.cells
-        if sheet.origin.options.year and not any(meaning(text)[0] == "year" for text in header):
-            header, cells = [*header, "Year"], cells.copy()
-            cells[cells.shape[1]] = sheet.origin.options.year
-        return Table(sheet.origin, header, cells, above, title=sheet.title, typed=True)
+        return Table(sheet.origin, header, sheet.cells, above, title=sheet.title, typed=True)
     rows = sheet.top()
     position = find_header(rows, sheet.origin)
-    year = sheet.name if is_calendar_year(sheet.name) else as_text(sheet.origin.options.year)
-    if position is None and year:
-        cells = _with_year(sheet.cells.to_numpy().tolist(), year, sheet.origin)
-        cells_by_line = pd.DataFrame(cells, sheet.cells.index, dtype=object)
-        sheet = replace(sheet, cells=cells_by_line, n_fields=None)
-        rows = sheet.top()
-        position = find_header(rows, sheet.origin)
+    if position is None:
+        position = _loose_header(sheet, [[renamed(t, sheet.origin) for t in row] for row in rows])
     return None if position is None else _split(sheet, rows, position)
+
+
+def _loose_header(sheet: Sheet, rows: list[list[str]]) -> int | None:
+    """The header of a table whose year, or age, is given elsewhere."""
+    dimensions = outside.dimensions_of(rows[:30])
+    is_one_age = outside.outside_label(dimensions, "", "age")
+    if not is_one_age and (found := loose_header.over_ages(rows)) is not None:
+        return found
+    if outside.outside_label(dimensions, sheet.name, "age"):
+        return loose_header.across(rows, "year")
+    if sheet.origin.options.year or outside.outside_label(dimensions, sheet.name, "year"):
+        return loose_header.across(rows, "age")
+    return None
 
 
 def _split(sheet: Sheet, rows: list[list[str]], position: int) -> Table:
@@ -75,15 +94,48 @@ def _split(sheet: Sheet, rows: list[list[str]], position: int) -> Table:
     while start > 0 and any(rows[start - 1]):
         start -= 1
     texts = (" ".join(filter(None, row)) for row in rows[:position] + rows[position + 1 : first])
+    origin = sheet.origin
+    origin.explain(f"the header is {origin.row_word} {sheet.cells.index[position]}")
     return Table(
-        sheet.origin,
+        origin,
         header,
         sheet.under(first - 1),
         above=rows[start:position],
         below=[row for row in rows[position + 1 : first] if any(row)],
         title="\n".join(filter(None, texts)),
+        dimensions=outside.dimensions_of(rows[:position]),
         damage=damage,
     )
+
+
+def _with_names(table: Table) -> Table:
+    """Columns of labels whose heading is in another row, or nowhere, named for what they hold."""
+    header = list(table.header)
+    is_wide = any(map(is_calendar_year, header))
+    for at, heading in enumerate(table.header[:12]):
+        if is_calendar_year(heading) or age_group(heading):
+            break
+        if is_wide and meaning(heading)[0] == "year":  # it names the row of years, not the column
+            header[at] = heading = next((row[at] for row in table.below if row[at]), heading)
+        if meaning(heading)[0] is not None:
+            continue
+        others = [row[at] for row in [*table.below, *table.above[::-1]] if row[at]]
+        labels = {as_text(cell) for cell in table.body[at].iloc[:40]} - {""}
+        is_named = any(meaning(text)[0] == "age" for text in others)
+        if _are_ages(labels, is_named) and not has_key(replace(table, header=header), "age", False):
+            header[at] = "Age" if not heading or is_named or not is_wide else heading
+        elif labels and not heading and not any(row[at] for row in table.below):
+            if all(len(label) > 1 and sex_label(label) for label in labels):
+                header[at] = "Sex"
+            elif not is_wide and all(map(is_calendar_year, labels)) and not has_key(table, "year"):
+                header[at] = "Year"
+    return replace(table, header=header)
+
+
+def _are_ages(labels: set[str], is_named: bool) -> bool:
+    """Bare numbers could be anything, unless some row calls them ages."""
+    groups = [group for group in map(age_group, labels) if group]
+    return bool(groups) and (is_named or sum(end != UNSTATED for _, end in groups) > 2)
 
 
 def _judge_lines(
@@ -107,14 +159,3 @@ def _has_row_names(body: pd.DataFrame, n_fields: pd.Series, n_headings: int) -> 
     if rows.empty or (n_fields[n_fields > 0] != n_headings + 1).any():
         return False
     return bool(rows[0].is_unique and each(rows[n_headings], bool, bool).all())
-
-
-def _with_year(rows: list[list[Any]], year: str, origin: Origin) -> list[list[Any]]:
-    """The rows of a sheet that is named for its year, with a column that says so."""
-
-    def cell(row: list[Any]) -> str:
-        if any(meaning(renamed(as_text(text), origin))[0] == "age" for text in row):
-            return "Year"
-        return year if any(map(is_number, row)) else ""
-
-    return [[*row, cell(row)] for row in rows]

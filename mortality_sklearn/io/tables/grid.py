@@ -8,16 +8,20 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.checks import suggest
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import as_text, each, listed
 from mortality_sklearn.io.containers.sources import require_cells
 from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.tables import vocabulary
 from mortality_sklearn.io.tables.columns import Columns, key_column, spanned_header
+from mortality_sklearn.io.tables.dates import with_dates
 from mortality_sklearn.io.tables.labels import (
     KEY_READERS,
+    OPEN,
     age_group,
     is_calendar_year,
     pack,
+    period_length,
     unpack,
 )
 from mortality_sklearn.io.tables.levels import find_levels, joint_codes
@@ -25,6 +29,7 @@ from mortality_sklearn.io.tables.repeats import first_of_each
 from mortality_sklearn.io.tables.rows import data_rows, with_labels_carried_down
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.tidy import tidy_columns, with_age_ranges
+from mortality_sklearn.io.tables.typos import refuse_stray_labels
 from mortality_sklearn.io.tables.values import measure_column, read_values, useful_rows
 from mortality_sklearn.io.tables.wide import wide_columns
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -69,6 +74,13 @@ class Grid:
         """The first year of each period."""
         return self.periods[:, 0]
 
+    @property
+    def period(self) -> int:
+        """The years that a row stands for, as its label or the file says."""
+        return self.table.facts.period or max(
+            period_length(*bounds) for bounds in self.periods.tolist()
+        )
+
     def take(self, axis: int, keep: Any) -> "Grid":
         """The part that a mask picks along an axis of `values`."""
         name = ("measures", "populations", "periods", "groups")[axis]
@@ -91,28 +103,29 @@ def read_grid(table: Table) -> Grid:
     table = with_age_ranges(table)
     columns = _find_columns(table)
     table = data_rows(with_labels_carried_down(table, columns), columns)
-    if any(re.search(r"\bjan|\benero", heading.lower()) for heading in table.header):
-        table = table.knowing(on_january=True)
+    kinds: dict[str, str | None] = {}
     if columns.measure is not None:
-        table = useful_rows(table, columns.measure)
+        table, kinds = useful_rows(table, columns.measure)
+    table = with_dates(table, columns)
     rows = {key: _parsed(table.body[at], key) for key, at in sorted(columns.keys.items())}
     heads = {
         key: _parsed(pd.Series([column.keys[key] for column in columns.values]), key)
         for key in columns.values[0].keys
     }
     ages = rows["age"][:, None] if "age" in rows else heads["age"][None, :]
-    values, measures = read_values(table, columns, unpack(ages)[0])
+    values, measures = read_values(table, columns, unpack(ages)[0], kinds)
     (heads if columns.measure is None else rows)["measure"] = measures
     rows |= find_levels(table, columns, list(rows.values()))
     if both := set(heads) & set(rows):
         raise table.origin.error(f"both a column and the headings give the {both.pop()}.")
 
+    refuse_stray_labels(table, rows)
     keep = first_of_each(table, rows, values, table.body.index, table.origin.row_word)
     rows, values = {key: labels[keep] for key, labels in rows.items()}, values[keep]
     numbers = pd.Index([column.position + 1 for column in columns.values])
     keep = first_of_each(table, heads, values.T, numbers, "column")
     heads, values = {key: labels[keep] for key, labels in heads.items()}, values[:, keep]
-    return _chosen_populations(_with_age_limit(_scatter(table, rows, heads, values), columns))
+    return _chosen_populations(_with_facts(_scatter(table, rows, heads, values), columns))
 
 
 def _find_columns(table: Table) -> Columns:
@@ -172,21 +185,29 @@ def _scatter(
     return Grid(table, measures, names, populations, periods, groups, grid, present, last)
 
 
-def _with_age_limit(grid: Grid, columns: Columns) -> Grid:
-    """Close the last group where a column `age_limit` says that it ends."""
-    if columns.age_limit is None:
-        return grid
-    limits = set(each(grid.table.body[columns.age_limit]))
-    if limits == {""}:
-        return grid
-    limit = age_group(min(limits))
-    if len(limits) > 1 or limit is None or limit[0] <= grid.groups[-1, 0]:
-        raise grid.origin.error(
-            f"age_limit must be one age above the last group, but is {listed(sorted(limits))}."
+def _with_facts(grid: Grid, columns: Columns) -> Grid:
+    """Take up what the optional columns of `write_panel` say, each of which holds one number."""
+    facts, groups = {}, grid.groups.copy()
+    for name, at in columns.facts.items():
+        found = set(each(grid.table.body[at]))
+        if found == {""}:
+            continue
+        number = re.fullmatch(r"(\d+)([.,]0+)?", min(found))
+        if (
+            len(found) > 1
+            or not number
+            or (name == "age_limit" and int(number[1]) <= groups[-1, 0])
+        ):
+            what = "age above the last group" if name == "age_limit" else "whole number"
+            raise grid.origin.error(f"{name} must be one {what}, but is {listed(sorted(found))}.")
+        facts[name] = int(number[1])
+    groups[-1, 1] = facts.get("age_limit", OPEN if facts.get("open_ended") else groups[-1, 1])
+    if first := facts.get("unobserved_from"):
+        grid.origin.say(
+            f"the years from {first} are marked as partial or projected.", unobserved_from=first
         )
-    groups = grid.groups.copy()
-    groups[-1, 1] = limit[0]
-    return replace(grid, groups=groups)
+    table = grid.table.knowing(period=facts.get("period_length"), closed=bool(facts.get("closed")))
+    return replace(grid, groups=groups, table=table)
 
 
 def _chosen_populations(grid: Grid) -> Grid:
@@ -211,8 +232,9 @@ def _without_total(grid: Grid, level: str, labels: list[str]) -> Grid:
         return grid
     if not grid.table.is_native:
         grid.origin.say(
-            f"left out the {level} {totals[0]!r}, which sums the others. Pass "
-            f"where='{level}={totals[0]}' to read it."
+            f"left out the {level} {totals[0]!r}, which sums the others. Pass ",
+            Remedy("where", f"{level}={totals[0]}"),
+            " to read it.",
         )
         return grid.take(1, ~is_total)
     # What this package wrote must come back whole, whatever its labels.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.exceptions import InputError, Remedy
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import as_text, each
 from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.origin import Origin
@@ -16,6 +16,8 @@ from mortality_sklearn.io.tables.labels import KEY_READERS, age_group, is_calend
 from mortality_sklearn.io.tables.numbers import is_number
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import is_total, meaning, measure_within, per_within
+
+_FRACTION = re.compile(r"(?!\d{4}\.\d{4}$)\d+[.,]\d*[1-9]\d*(e-?\d+)?")
 
 
 def renamed(heading: str, origin: Origin) -> str:
@@ -44,7 +46,12 @@ def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
     for position, row in enumerate(rows):
         if len(row) < 2:
             continue
-        texts = [_year_apart(renamed(as_text(cell), origin))[0] for cell in row]
+        texts = list(map(as_text, row))
+        if found is None and (not any(texts) or sum(map(_is_fraction, texts)) > len(texts) / 3):
+            continue
+        if found is None and {"1_Merkmal_Label", "1_variable_label"} & set(texts):
+            return position  # a flat file of GENESIS names its variables only in its rows
+        texts = [_year_apart(renamed(text, origin))[0] for text in texts]
         # A label such as "x" does not make a header of a row of data.
         plain = [text for text in texts if len(text) > 2 or is_number(text)]
         if found is not None and _fits(header, texts) and not _names_both(plain):
@@ -58,6 +65,11 @@ def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
     # No data followed those words, so they may be a title's, over a wider row of years or ages.
     is_title = doubtful > found and sum(map(bool, header)) < sum(map(bool, rows[doubtful]))
     return doubtful if is_title else found
+
+
+def _is_fraction(text: str) -> bool:
+    """A quick sign of a row of data: no year or age is written so."""
+    return _FRACTION.fullmatch(text) is not None
 
 
 def _fits(header: list[str], row: list[str]) -> bool:
@@ -112,27 +124,36 @@ def _has_other_axis(rows: Sequence[Sequence[Any]], header: list[str]) -> bool:
 
 
 def blocks(table: Table) -> list[Table]:
-    """The wide tables that stand under one another, each with a title and the same header."""
-    if not any(map(is_calendar_year, table.header)):
+    """The tables that stand under one another, each with a title and the same header."""
+    years = [at for at, heading in enumerate(table.header) if is_calendar_year(heading)]
+    ages = [at for at, heading in enumerate(table.header) if meaning(heading)[0] == "age"]
+    is_dated = any(meaning(heading)[0] == "year" for heading in table.header)
+    if not years and (is_dated or not ages):
         return [table]
 
     def texts(row: int) -> list[str]:
         return list(map(as_text, table.body.iloc[row]))
 
-    at = next(at for at, heading in enumerate(table.header) if is_calendar_year(heading))
+    def is_title(row: list[str]) -> bool:
+        return is_caption(row) or (sum(map(bool, row)) == 1 and not any(map(age_group, row)))
+
+    at, tables, end = (years or ages)[0], [table], 0
     for row in np.flatnonzero(each(table.body[at]) == table.header[at]).tolist():
         if [renamed(text, table.origin) for text in texts(row)] != table.header:
             continue
         start = row
-        while start and is_caption(texts(start - 1)):
+        while start > end and is_title(texts(start - 1)):
             start -= 1
         if title := "\n".join(" ".join(texts(line)).strip() for line in range(start, row)).strip():
-            first = replace(table, body=table.body.iloc[:start])
+            last = tables.pop()
             if measure_within(title) is None:  # the measure and scale above still hold
-                title = f"{title}\n{table.title}"
+                title = "\n".join(
+                    [title, last.title if years else re.sub(r"\d{4}", "", last.title)]
+                )
             rest = replace(table, body=table.body.iloc[row + 1 :], title=title, above=[])
-            return [first, *blocks(rest)]
-    return [table]
+            tables += [replace(last, body=table.body.iloc[end:start]), replace(rest, dimensions={})]
+            end = row + 1
+    return tables
 
 
 def is_caption(row: list[str]) -> bool:
@@ -153,11 +174,9 @@ def with_renames(table: Table) -> Table:
 def no_header(origin: Origin, first_row: str) -> ValueError:
     """The error for a source in which no row is a header."""
     return origin.error(
-        InputError(
-            f"no header names both the years and the ages. It starts with {first_row[:120]!r}. "
-            "A table needs the columns year and age, or one of them with the other across the top. "
-            "For other headings, name them, as in ",
-            Remedy("rename", {"Vuosi": "year"}),
-            ".",
-        )
+        f"no header names both the years and the ages. It starts with {first_row[:120]!r}. "
+        "A table needs the columns year and age, or one of them with the other across the top. "
+        "For other headings, name them, as in ",
+        Remedy("rename", {"Vuosi": "year"}),
+        ".",
     )

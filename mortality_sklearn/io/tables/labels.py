@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from mortality_sklearn.io.tables.vocabulary import own_words
 from mortality_sklearn.numerics.arrays import IntArray
-from mortality_sklearn.panel._sexes import plain
 
 OLDEST = 150
 OPEN = 1000
@@ -21,11 +21,11 @@ REST = OPEN - 1
 
 _UNITS = re.compile(
     r"(?<![a-z])(years?( old| of age)?|yrs?|y|jahren?|jahr|j|ans?|anos?|aged?|alter|edad|from|von"
-    r"|de|x)(?![a-z])"
+    r"|de|x|ar|ann[oi]|jaar)(?![a-z])"
 )
-_MORE = "over|older|above|up|more|mehr|alter|aelter|daruber|plus|mas|\\+"
+_MORE = "over|older|above|up|more|mehr|alter|aelter|daruber|plus|mas|piu|ouder|eldre|derover|\\+"
 _OPEN = re.compile(
-    rf"(\d+) ?(?:\+|-|plus|(?:and|or|&|und|u|oder|et|ou|y|o)?\.? ?(?:{_MORE}))"
+    rf"(\d+) ?(?:\+|-|plus|(?:and|or|&|und|u|oder|et|ou|y|o|of|eller|og)?\.? ?(?:{_MORE}))"
     r"|(?:>=|≥|ge|ab) ?(\d+)|\[(\d+), ?inf[)\]]"
 )
 _UNDER = re.compile(r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es)?) ?(?:d')?(\d+)")
@@ -34,13 +34,17 @@ _PERIOD = re.compile(r"(\d{4}) ?(?:[-/._ ]|to|bis|a) ?(\d{4}|\d{2})")
 _DATE = re.compile(
     r"(\d{4})-\d\d-\d\d(?:[ t][\d:.]+)?" r"|\d\d?(?:[./]\d\d?[./]|(?:st|er|\.)? [a-z ]{3,} )(\d{4})"
 )
+_MARKS = re.compile("[²³¹⁰⁴-⁹]+[⁾)]?")
+_AROUND_A_YEAR = re.compile(
+    r"^(x|y|yr|year|mid-?)[ _]?|\s*(\(.*\)|\[.*\])$|(?<=\d{4})( ?[pr]| ?[a-z]\)| \d\)|( \d\d?)+)$"
+)
 # A spreadsheet that is set to split on semicolons or tabs starts a new cell after each.
 _CELL_START = r"(^|[;\t\r\n])"
 _FORMULA = r"""(?=['" ]*[=+\-@])"""
 
 
 def _simple(label: str) -> str:
-    text = re.sub(r"[\u2010-\u2015\u2212]", "-", plain(label)).strip("'* ")
+    text = re.sub(r"[\u2010-\u2015\u2212]", "-", own_words(_MARKS.sub("", label))).strip("'* ")
     text = re.sub(r"\b(d'un|de un|einem)\b", "1", text).replace("-jahrige", " jahre")
     return f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", text) else text
 
@@ -50,6 +54,9 @@ def age_group(label: str) -> tuple[int, int] | None:
     """The first age of a group and the age that it ends before, or `None` for any other text."""
     if re.fullmatch(r"y_open|open.ended age class", label.lower()):
         return REST, OPEN
+    if re.fullmatch(r"infants?( deaths)?", label.lower()):
+        return 0, 1
+    label = re.sub(r"(?<=[a-z]) (\[\w+\]|\d\))$|(?<=years)( \d\d?)+$", "", label)  # a code, a note
     written = re.sub(r"[ _]+", " ", re.sub(r"^(\d+)_(?=\d)", r"\1-", _simple(label)))
     if written.startswith("["):  # the intervals of pandas.cut
         written = re.sub(r"\.0\b", "", written)
@@ -80,7 +87,7 @@ def age_group(label: str) -> tuple[int, int] | None:
 @lru_cache(maxsize=4096)
 def period(label: str) -> tuple[int, int] | None:
     """The first and last year as a label writes them, or `None` for any other text."""
-    text = re.sub(r"^(x|y|yr|year)[ _]?|\s*(\(.*\)|\[.*\])$|(?<=\d{4}) ?[pr]$", "", _simple(label))
+    text = _AROUND_A_YEAR.sub("", _simple(label))
     if found := re.fullmatch(r"(\d{1,4})(?:[.,]0+)?", text) or _DATE.fullmatch(text):
         year = int(found[1] or found[2])
         return year, year
@@ -104,6 +111,12 @@ def pack(bounds: tuple[int, int] | None) -> int:
 def unpack(packed: Any) -> tuple[Any, Any]:
     """The bounds that `pack` was given."""
     return divmod(packed, 2**16)
+
+
+def period_length(first: int, last: int) -> int:
+    """The years in a period. `2010-2015` ends where the next starts, and `2019/20` is one year."""
+    span = last - first
+    return span if span == 1 or (span and span % 5 == 0) else span + 1
 
 
 def is_calendar_year(label: str) -> bool:

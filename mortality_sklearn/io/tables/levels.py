@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn.checks import suggest
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import each, listed
 from mortality_sklearn.io.tables.columns import Columns, key_column
 from mortality_sklearn.io.tables.labels import unescape
 from mortality_sklearn.io.tables.numbers import is_number
 from mortality_sklearn.io.tables.table import Table
-from mortality_sklearn.io.tables.vocabulary import meaning
+from mortality_sklearn.io.tables.vocabulary import is_total, meaning, sex_label
 from mortality_sklearn.numerics.arrays import IntArray
-from mortality_sklearn.panel._sexes import are_sexes, plain, sex_of, words
+from mortality_sklearn.panel._sexes import are_sexes, plain, words
+
+_ALL_CAUSES = re.compile(r"all.causes|A-R_V-Y|A00-Y|toutes causes|todas las causas", re.I)
 
 
 def joint_codes(columns: Iterable[np.ndarray], n_rows: int) -> IntArray:
@@ -33,14 +36,19 @@ def find_levels(table: Table, columns: Columns, keys: list[np.ndarray]) -> dict[
     named = table.origin.options.levels
     if named is None and table.facts.levels is None:
         chosen = _infer(table, columns, texts, keys)
-        unused = [
+        unused = [  # but for the rows' own names, which pandas and R write first
             repr(columns.others[at]) if columns.others[at] else f"number {at + 1}"
             for at in texts
-            if at not in chosen and (at > 0 or columns.others[at])  # not the rows' own numbers
+            if at not in chosen
+            and (at > 0 or columns.others[at] or len(set(texts[at])) == 1 < len(texts[at]))
         ]
+        for at in texts:
+            _point_out_cause(table, columns.others[at], texts[at])
         if unused:
             table.origin.say(
-                f"left out the columns {listed(unused)}. Pass levels= if one names the population."
+                f"left out the columns {listed(unused)}. Pass ",
+                Remedy("levels"),
+                " if one names the population.",
             )
     else:
         by_name = {level_name(columns.others[at]): at for at in texts}
@@ -63,6 +71,19 @@ def find_levels(table: Table, columns: Columns, keys: list[np.ndarray]) -> dict[
     return levels
 
 
+def _point_out_cause(table: Table, heading: str, labels: np.ndarray) -> None:
+    if re.search(r"cause|icd|ursache|causa", heading, re.I) and not is_number(labels[0]):
+        point_out_causes(table, pd.unique(labels))
+
+
+def point_out_causes(table: Table, causes: Iterable[str]) -> None:
+    """Say so if the deaths are those of some causes, and not of all."""
+    if not any(is_total(cause) or _ALL_CAUSES.search(cause) for cause in causes):
+        table.origin.say(
+            f"the deaths are those of some causes ({listed(causes, 3)}): this is not all mortality."
+        )
+
+
 def _is_sex(table: Table, heading: str, labels: np.ndarray) -> bool:
     """By the heading; or, where that is not known, by labels that are all words for the sexes."""
     kind = meaning(heading)[0]
@@ -74,6 +95,8 @@ def _is_sex(table: Table, heading: str, labels: np.ndarray) -> bool:
 def level_name(heading: str) -> str:
     """`Geschlecht` is `sex`, `Pays` is `country`, and `Single Race 6` is `single_race_6`."""
     kind = meaning(heading)[0]
+    if words(heading).startswith("geography"):
+        return "geography"
     return kind if kind in ("sex", "country") else words(heading).replace(" ", "_")
 
 
@@ -118,7 +141,9 @@ def _labels(table: Table, at: int, texts: np.ndarray, name: str) -> np.ndarray:
     cells = table.body[at]
     if not texts.all():
         raise table.origin.error(
-            f"the {name} is empty. Fill it in, or pass levels= without that column.",
+            f"the {name} is empty. Fill it in, or pass ",
+            Remedy("levels"),
+            " without that column.",
             row=cells.index[np.argmin(texts.astype(bool))],
         )
     if name == "sex":
@@ -145,7 +170,7 @@ def _point_out_near_twins(table: Table, name: str, labels: Iterable[str]) -> Non
 
 
 def _sex_reader(table: Table, labels: set[str]) -> Callable[[str], str]:
-    meanings = {label: sex_of(label) for label in labels}
+    meanings = {label: sex_label(label) for label in labels}
     if {"h", "m"} <= {label.lower() for label in labels}:  # hombres and mujeres
         meanings |= {label: "female" for label in labels if label.lower() == "m"}
     if unknown := sorted(label for label, sex in meanings.items() if sex is None):

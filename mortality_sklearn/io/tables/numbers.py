@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import as_text, counted, listed
 from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.tables.vocabulary import meaning, per_within, unit_within
@@ -81,14 +82,17 @@ def read_numbers(
             withheld[code] = as_text(cell)
         elif text not in _BLANK:
             row, column = divmod(int(np.argmax(codes == code)), cells.shape[1])
-            advice = (
-                f"The decimal mark is {decimal!r} here; set decimal= if that is wrong."
-                if is_number(cell)
-                else f"Correct it, or pass missing={as_text(cell)!r} if it marks a missing value."
-            )
+            mark = Remedy("missing", as_text(cell))
+            advice = ["Correct it, or pass ", mark, " if it marks a missing value."]
+            if is_number(cell):
+                advice = [
+                    f"The decimal mark is {decimal!r} here; set ",
+                    Remedy("decimal"),
+                    " if that is wrong.",
+                ]
             raise origin.error(
-                f"{as_text(cell)[:60]!r} under {cells.columns[column]!r} is not a number. "
-                + advice,
+                f"{as_text(cell)[:60]!r} under {cells.columns[column]!r} is not a number. ",
+                *advice,
                 row=cells.index[row],
             )
     if withheld:
@@ -96,8 +100,8 @@ def read_numbers(
         dash = next((mark for mark in withheld.values() if mark in "-\u2013\u2014"), None)
         origin.say(
             f"{counted(n_cells, 'cell')} marked {listed(map(repr, withheld.values()))} "
-            "read as missing, not as zero."
-            + (f" Pass zero={dash!r} if a dash means none." if dash else "")
+            "read as missing, not as zero.",
+            *([" Pass ", Remedy("zero", dash), " if a dash means none."] if dash else []),
         )
     return values[codes].reshape(cells.shape)
 
@@ -148,12 +152,18 @@ def _decimal_mark(
     ):
         origin.say(
             f"the {mark!r} in counts such as {doubtful[0]} was read as a thousands separator. "
-            f"Pass decimal={mark!r} if it is the decimal mark."
+            "Pass ",
+            Remedy("decimal", mark),
+            " if it is the decimal mark.",
         )
         return "," if mark == "." else "."
     raise origin.error(
         f"the {mark!r} in {doubtful[0]} could mark decimals or thousands, and no other number "
-        "settles it. Pass decimal='.' or decimal=','.",
+        "settles it. Pass ",
+        Remedy("decimal", "."),
+        " or ",
+        Remedy("decimal", ","),
+        ".",
         row=cells.index[cells.isin([doubtful[0]]).any(axis=1).to_numpy().argmax()],
     )
 

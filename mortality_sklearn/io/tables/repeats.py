@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import counted, listed
 from mortality_sklearn.io.tables.labels import unpack
 from mortality_sklearn.io.tables.levels import joint_codes
@@ -25,13 +26,15 @@ def first_of_each(
             f"{key} {unpack(labels[at])[0] if key in ('year', 'age') else labels[at]}"
             for key, labels in keys.items()
         )
-        option = (
-            "values= or rename=" if word == "column" else "levels= if a column tells them apart"
-        )
+        options = [Remedy("levels"), " if a column tells them apart"]
+        if word == "column":
+            options = [Remedy("values"), " or ", Remedy("rename")]
         raise table.origin.error(
             f"{word}s {numbers[first[at]]} and {numbers[at]} repeat {place} with conflicting "
             f"values, {values[first[at], across]:.10g} and {values[at, across]:.10g}. Remove one, "
-            f"or pass {option}."
+            "or pass ",
+            *options,
+            ".",
         )
     keep = first == np.arange(len(first))
     table.origin.say(

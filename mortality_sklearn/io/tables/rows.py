@@ -11,11 +11,14 @@ from mortality_sklearn.io.tables.labels import KEY_READERS, is_calendar_year
 from mortality_sklearn.io.tables.numbers import is_number
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import is_total, is_unknown, meaning
+from mortality_sklearn.numerics.arrays import BoolArray
 
 NO_ROWS = "there is a header, but no row of data. Export the table again."
 CUT_OFF = "The file seems to be cut off: download or export it again."
 _EXAMPLES = {"year": "a year, such as 1990 or 1990-1994", "age": "an age, such as 40, 1-4 or 85+"}
 _OUTER_LABELS = ("year", "age", "sex", "country", "level")
+_ADDED = ("Year", "Sex", "Indicator")  # by `outside`, after the values
+_NEWBORN = re.compile(r"neo-?natal|\d.* (days?|weeks?|months?)\b", re.IGNORECASE)
 _SPOILED = re.compile(
     r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[A-Za-zä]{3,4}\.?|[A-Za-z]{3}[-. ]\d\d|[34]\d{4}"
 )
@@ -23,17 +26,35 @@ _SPOILED = re.compile(
 
 def with_labels_carried_down(table: Table, columns: Columns) -> Table:
     """A pivot table writes a year or a population once, on the first of its rows."""
-    inner, key = max((at, key) for key, at in columns.keys.items())
-    outer = [at for at in range(inner) if meaning(table.header[at])[0] in _OUTER_LABELS]
-    is_data = each(table.body[inner], KEY_READERS[key]).astype(bool)
-    for at in outer if is_data.any() else []:
-        labels = each(table.body[at])[is_data]
-        if labels[0] and np.mean(labels == "") > 0.5:
+    first = columns.values[0].position
+    end = first if min(columns.keys.values()) < first else max(columns.keys.values()) + 1
+    stubs = sorted(
+        at
+        for at in [*columns.keys.values(), *columns.others, columns.measure]
+        if at is not None and at < end
+    )
+    sparse = [at for at in stubs if np.mean(each(table.body[at].iloc[:40]) == "") > 0.3]
+    if not sparse or not (full := [at for at in stubs if at not in sparse]):
+        return table
+    inner = full[-1]
+    key = next((key for key, at in columns.keys.items() if at == inner), None)
+    is_data = each(table.body[inner], KEY_READERS[key] if key else bool).astype(bool)
+    if key is None:
+        is_data &= np.any(
+            [each(table.body[v.position], bool, bool) for v in columns.values], axis=0
+        )
+    repeats = len(set(each(table.body[inner])[is_data])) < is_data.sum()
+    for at in (at for at in sparse if at < inner and is_data.any()):
+        heading, labels = table.header[at], each(table.body[at])[is_data]
+        is_label = meaning(heading)[0] in _OUTER_LABELS or not heading or at == columns.measure
+        is_label |= repeats and len(set(labels)) > 2 and not re.match("note", heading, re.I)
+        if is_label and labels[0] and np.mean(labels == "") >= 0.5:
             written = np.where(labels != "", np.arange(len(labels)), 0)
             body = table.body.astype({at: object})
             body.loc[is_data, at] = labels[np.maximum.accumulate(written)]
             table = replace(table, body=body)
-            table.origin.say(f"empty cells under {table.header[at]!r} took the label above them.")
+            place = f"under {heading!r}" if heading else f"in column {at + 1}"
+            table.origin.say(f"empty cells {place} took the label above them.")
     return table
 
 
@@ -43,21 +64,34 @@ def data_rows(table: Table, columns: Columns) -> Table:
         key: each(table.body[at], KEY_READERS[key]).astype(bool) for key, at in columns.keys.items()
     }
     keep = np.logical_and.reduce(list(valid.values()))
-    last = np.flatnonzero(keep)[-1] if keep.any() else -1
     positions = [values.position for values in columns.values]
+    keep = _without_footnotes(table, keep, positions[0])
+    last = np.flatnonzero(keep)[-1] if keep.any() else -1
+    own = [
+        at for at, heading in enumerate(table.header) if heading not in _ADDED or at < positions[0]
+    ]
     left_out: dict[str, list[int]] = {}
     footer = []
     others = np.flatnonzero(~keep)
     for row, cells in zip(others, table.body.iloc[others].to_numpy(dtype=object), strict=True):
         texts, line = [as_text(cell) for cell in cells], table.body.index[row]
         faulty = [key for key in valid if not valid[key][row]]
-        if not any(texts) or texts == table.header:
+        if not any(texts[at] for at in own) or all(texts[at] == table.header[at] for at in own):
             continue
-        if any(is_unknown(texts[columns.keys[key]]) for key in faulty):
+        if not faulty:
+            footer.append(" ".join(filter(None, texts)))
+        elif "age" in faulty and row < last and _NEWBORN.search(texts[columns.keys["age"]]):
+            left_out.setdefault("for parts of the first year of life", []).append(line)
+        elif any(is_unknown(texts[columns.keys[key]]) for key in faulty):
             left_out.setdefault("of unknown age or year", []).append(line)
         elif _is_total(texts, columns, faulty):
             left_out.setdefault("of totals", []).append(line)
-        elif _is_note(texts, positions, bool(row > last) and len(faulty) == len(valid)):
+        elif _is_note(
+            texts,
+            positions,
+            bool(row > last)
+            and set(own) & set(columns.keys.values()) <= {columns.keys[key] for key in faulty},
+        ):
             if row < last:
                 left_out.setdefault("of text among the data", []).append(line)
             footer.append(" ".join(filter(None, texts)))
@@ -75,6 +109,17 @@ def data_rows(table: Table, columns: Columns) -> Table:
             f"{listed(lines, 3)})."
         )
     return replace(table.with_rows(keep), footer="\n".join(footer))
+
+
+def _without_footnotes(table: Table, keep: BoolArray, at: int) -> BoolArray:
+    """Under the table and its notes, a row such as `1, Source: ...` is a footnote, not an age."""
+    rows, cells = np.flatnonzero(keep), table.body[at].to_numpy()
+    n_rows = len(rows)
+    while n_rows and len(re.findall(r"[^\W\d]{2,}", as_text(cells[rows[n_rows - 1]]))) > 2:
+        n_rows -= 1
+    if 0 < n_rows < len(rows) and rows[n_rows] > rows[n_rows - 1] + 1:
+        return keep & (np.arange(len(keep)) < rows[n_rows])
+    return keep
 
 
 def _is_total(texts: list[str], columns: Columns, faulty: list[str]) -> bool:
@@ -123,8 +168,14 @@ def _require_whole(table: Table, lines: list[int]) -> None:
 
 def _require_whole_last_number(table: Table, positions: list[int]) -> None:
     """A last number that is shorter than those above it, with no line end, may have lost digits."""
-    at = max(at for at, heading in enumerate(table.header) if heading)
+    at = min(table.damage.width, len(table.header)) - 1
+    at = at if table.header[at] and not table.facts.levels else len(table.header) - 1
     *above, last = map(as_text, table.body[at].iloc[-200:])
+    if at in positions and not last and above and all(above[-5:]):
+        table.origin.say(
+            f"the file stops after a separator, so the last value of line {table.body.index[-1]} "
+            "is missing. Check that it is not cut off."
+        )
     above = [text for text in above if is_number(text)]
     if at not in positions or not above or not is_number(last):
         return

@@ -24,8 +24,15 @@ class Facts:
         What the values are.
     unit : float
         What a count of 1 stands for.
-    on_january : bool
-        Whether a population is that of 1 January.
+    counted_on : {"january", "july", "december"} or None
+        Whether a population is that of the start, the middle or the end of its year.
+    age_reached : bool
+        Whether ages are those reached in the year, and not those at the last birthday.
+    period, closed
+        The years that a row stands for, and whether nobody outlives the last age.
+    is_one_age, year_was_given, is_stacked : bool
+        Whether the age is from outside the rows, the year from the option, and the rows from
+        several sheets.
     year_end : Table or None
         Populations at the end of a year, where they differ from those at the start of the next.
     country_name : str
@@ -36,7 +43,13 @@ class Facts:
     levels: list[str] | None = None
     measure: str | None = None
     unit: float = 1.0
-    on_january: bool = False
+    counted_on: str | None = None
+    age_reached: bool = False
+    period: int | None = None
+    closed: bool = False
+    is_one_age: bool = False
+    year_was_given: bool = False
+    is_stacked: bool = False
     year_end: "Table | None" = None
     country_name: str = ""
 
@@ -76,6 +89,8 @@ class Table:
         The rows of text directly over and under the header.
     title, footer : str
         All the text before the data, and among or after it.
+    dimensions : dict
+        The rows before the header that are a name and its label.
     typed : bool
         Whether labels that are numbers are meant as numbers, as in a DataFrame.
     """
@@ -87,6 +102,7 @@ class Table:
     below: list[list[str]] = field(default_factory=list)
     title: str = ""
     footer: str = ""
+    dimensions: dict[str, str] = field(default_factory=dict)
     typed: bool = False
     damage: Damage = field(default_factory=Damage)
     facts: Facts = field(default_factory=Facts)
@@ -106,6 +122,13 @@ class Table:
         """The same source with other columns."""
         body = pd.DataFrame(dict(enumerate(columns.values())))
         return replace(self, header=list(columns), body=body, above=[], below=[])
+
+    def with_column(self, heading: str, cells: Any) -> "Table":
+        """One more column, after the others."""
+        body = self.body.copy(deep=False)
+        body[len(self.header)] = pd.Series(cells, body.index, dtype=object)
+        above, below = ([[*row, ""] for row in rows] for rows in (self.above, self.below))
+        return replace(self, header=[*self.header, heading], body=body, above=above, below=below)
 
     def with_rows(self, keep: BoolArray) -> "Table":
         """Some of the rows."""

@@ -3,23 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from mortality_sklearn.checks import suggest
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import each, listed
-from mortality_sklearn.io.options import MEASURES, useful_measures
+from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.tables.columns import (
     Columns,
     Values,
+    as_life_table,
     key_column,
+    lower_rows,
     upper_rows,
     with_caption,
 )
 from mortality_sklearn.io.tables.labels import UNSTATED, age_group
+from mortality_sklearn.io.tables.life_table import EXPECTANCY, is_function, wanted_measures
 from mortality_sklearn.io.tables.numbers import is_number
 from mortality_sklearn.io.tables.table import Table
-from mortality_sklearn.io.tables.vocabulary import meaning
-
-_LIFE_TABLE = {"ax", "lx", "dx", "tx", "ex", "px", "sx"}
+from mortality_sklearn.io.tables.units import not_mortality
+from mortality_sklearn.io.tables.vocabulary import VALUE_KINDS, meaning
+from mortality_sklearn.panel._sexes import words
 
 
 def tidy_columns(table: Table, header: list[str]) -> Columns:
@@ -31,21 +36,21 @@ def tidy_columns(table: Table, header: list[str]) -> Columns:
     )
     if "age" in columns.keys:
         columns.keys["age"] = _most_telling_ages(table, named, columns.keys["age"])
-    candidates = [at for at, text in enumerate(named) if meaning(text)[0] in (*MEASURES, "value")]
+    candidates = [
+        at for at, text in enumerate(named) if meaning(text)[0] in VALUE_KINDS or is_function(text)
+    ]
     if not candidates and header[-1] == "0":  # as pandas heads a Series without a name
         candidates = [len(header) - 1]
-    captions = upper_rows(table, header, candidates) + table.below
-    derived = _life_table_columns(header)
+    captions = upper_rows(table, header, candidates) + lower_rows(table, header)
     for at, heading in enumerate(named):
         kind, sex = meaning(heading)
-        if heading.lower() in derived or at in columns.keys.values() or kind == "band":
+        if at in columns.keys.values() or kind == "band" or _repeats_key(table, named, columns, at):
             continue
-        if kind == "age_limit":
-            columns.age_limit = at
+        if kind == "fact" and ("limit" in heading.lower() or _follows_values(table, at)):
+            columns.facts[words(heading).replace(" ", "_")] = at
         elif at in candidates:
-            values = Values(
-                at, heading, kind if kind in MEASURES else None, {"sex": sex} if sex else {}
-            )
+            measure = kind if kind in MEASURES else None
+            values = Values(at, heading, measure, {"sex": sex} if sex else {}, (heading,))
             for row in captions:
                 values = with_caption(values, row[at], None)
             columns.values.append(values)
@@ -53,12 +58,15 @@ def tidy_columns(table: Table, header: list[str]) -> Columns:
             columns.others[at] = header[at]
     if table.origin.options.values is not None:
         return _with_chosen_values(table, columns, table.origin.options.values)
-    columns.values = _by_sex(_most_informative(table, columns), columns)
+    columns.values = _by_sex(most_informative(table, columns), columns)
     if not columns.values:
         raise table.origin.error(
             f"none of the columns {listed(filter(None, header), 12)} is known as deaths, exposure, "
-            "rates or probabilities. Pass values= for the column of rates, or rename=, such as "
-            "rename={'Kuolleet': 'deaths'}."
+            "rates or probabilities. Pass ",
+            Remedy("values"),
+            " for the column of rates, or name one, as in ",
+            Remedy("rename", {"Kuolleet": "deaths"}),
+            ".",
         )
     return columns
 
@@ -81,21 +89,39 @@ def with_age_ranges(table: Table) -> Table:
     end = key_column(table.header, "age_end")
     if start is None or end is None:
         return table
-    ends = each(table.body[end], lambda age: f"-{age}" if age.isdecimal() else "+")
-    starts = each(table.body[start])
+    starts, lasts = each(table.body[start]), set(filter(str.isdecimal, each(table.body[end])))
+    # Some give the age that a group ends before, which is then the first of the next.
+    is_next = (
+        len(lasts - set(starts)) < min(2, len(lasts))
+        and not (starts == each(table.body[end])).any()
+    )
+    ends = each(table.body[end], lambda age: f"-{int(age) - is_next}" if age.isdecimal() else "+")
     body = table.body.copy()
     body[start] = np.where(each(table.body[start], str.isdecimal, bool), starts + ends, starts)
     body[end] = ""
     return replace(table, body=body)
 
 
-def _life_table_columns(header: list[str]) -> set[str]:
-    """In a life table, `dx` and `ex` are not the deaths and exposure that `Dx` and `Ex` can be."""
-    names = {heading.lower() for heading in header}
-    is_life_table = names & {"lx", "tx"} or (
-        names & {"mx", "qx"} and not {"Dx", "Ex"} & set(header)
-    )
-    return _LIFE_TABLE if is_life_table else set()
+def _follows_values(table: Table, at: int) -> bool:
+    """Where `write_panel` puts its facts. Before the ages, the same heading is a level."""
+    return table.is_native and at > table.header.index("age")
+
+
+def _repeats_key(table: Table, header: list[str], columns: Columns, at: int) -> bool:
+    """Blocks side by side each have their own ages, which must be the same row by row."""
+    key = columns.keys.get(meaning(header[at])[0] or "")
+    if key is None or header[at] != header[key]:
+        return False
+    first, second = each(table.body[key]), each(table.body[at])
+    differ = (first != second) & each(table.body[at], lambda text: text[:1].isdecimal(), bool)
+    if differ.any():
+        row = differ.argmax()
+        raise table.origin.error(
+            f"the tables side by side are out of step: {header[at]!r} is {first[row]!r} in one "
+            f"and {second[row]!r} in another. Put each on a sheet of its own.",
+            row=table.body.index[row],
+        )
+    return True
 
 
 def _label_columns(table: Table) -> set[int]:
@@ -126,17 +152,17 @@ def _with_chosen_values(table: Table, columns: Columns, name: str) -> Columns:
     return columns
 
 
-def _most_informative(table: Table, columns: Columns) -> list[Values]:
+def most_informative(table: Table, columns: Columns) -> list[Values]:
     """The columns to read, where a table gives the same facts in several ways."""
+    columns.values = _without_commutation(table, as_life_table(columns.values))
     found = {values.measure for values in columns.values}
-    if any(meaning(heading)[0] == "survivors" for heading in table.header):
-        # The deaths and person-years of a life table are those of an imaginary cohort.
-        found = found & {"rate", "probability"} or found
-    wanted, stated = useful_measures(found), table.origin.options.measure
-    if stated in found & {"rate", "probability"}:
-        wanted = {stated}
+    if found == {EXPECTANCY}:
+        raise not_mortality(table.origin, "life expectancy")
+    wanted, stated = wanted_measures(found), table.origin.options.measure
+    if stated in found & {"rate", "probability", "survivors"}:
+        wanted = wanted_measures({stated} | (found & {EXPECTANCY}))
     for values in columns.values:
-        if values.measure is None and None not in wanted:
+        if values.measure is None and None not in wanted and not is_function(values.heading):
             columns.others[values.position] = values.heading
     kept = [values for values in columns.values if values.measure in wanted]
     if stated is None and "deaths" in found - wanted:
@@ -145,10 +171,25 @@ def _most_informative(table: Table, columns: Columns) -> list[Values]:
         return kept
     if len(wanted) > 1:
         raise table.origin.error(
-            f"measure={stated!r} does not fit the columns {listed(v.heading for v in kept)}. Leave "
-            "it out, or pick a column with values=."
+            Remedy("measure", stated),
+            f" does not fit the columns {listed(v.heading for v in kept)}. Leave "
+            "it out, or pick a column with ",
+            Remedy("values"),
+            ".",
         )
     return [replace(values, measure=stated) for values in kept]
+
+
+def _without_commutation(table: Table, columns: list[Values]) -> list[Values]:
+    """Beside probabilities, an `Mx` in the thousands is the commutation function."""
+    if all(values.measure != "probability" for values in columns):
+        return columns
+    return [
+        values
+        for values in columns
+        if values.heading != "Mx"
+        or not (pd.to_numeric(table.body[values.position].iloc[:3], errors="coerce") > 1000).any()
+    ]
 
 
 def _by_sex(kept: list[Values], columns: Columns) -> list[Values]:

@@ -1,14 +1,24 @@
 """What a table's numbers measure, and on what scale."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import Remedy
+from mortality_sklearn.io.cells import as_text
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.tables.columns import Columns
+from mortality_sklearn.io.tables.life_table import FUNCTIONS
 from mortality_sklearn.io.tables.table import Table
-from mortality_sklearn.io.tables.vocabulary import measure_within, per_within, unit_within
+from mortality_sklearn.io.tables.vocabulary import (
+    measure_within,
+    other_subject,
+    per_within,
+    unit_within,
+)
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.panel._sexes import words
 
@@ -16,45 +26,96 @@ UNNAMED = "count"
 """The measure of counts that could be deaths or exposure, until another source settles it."""
 
 _UNSAID = "nothing says whether the values are death rates (mx) or probabilities (qx)."
+_DEATH = re.compile(r"death|mortal|sterb|gestorben|deces|defunc|\b[mql]x\b")
 _LIFE_TABLE = re.compile(r"life ?tables?|sterbetafel|tables? de mortalite|tablas? de mortalidad")
 
 
-def stated_measure(table: Table, columns: Columns) -> str | None:
-    """The measure that the options, the format or the words around a table give its values."""
+def not_mortality(origin: Origin, subject: str) -> ValueError:
+    """The error for a table of something else."""
+    return origin.error(
+        f"this is a table of {subject}, not of mortality. A panel needs deaths and exposure, "
+        "death rates, or a life table's probabilities or survivors."
+    )
+
+
+def stated_measure(table: Table, columns: Columns) -> tuple[str | None, str]:
+    """The measure that the options, the format or the words around a table give, and which."""
     options = table.origin.options
     if options.measure or table.facts.measure:
-        return options.measure or table.facts.measure
+        reason = "as given" if options.measure else "by the publisher's format"
+        return options.measure or table.facts.measure, reason
     texts = _surroundings(table) + [table.header[at] for at in columns.keys.values()]
-    named = next(filter(None, map(measure_within, texts)), None)
+    text = next(filter(measure_within, texts), "")
+    named = measure_within(text)
     has_scale = options.per is not None or (named is None and any(map(per_within, texts)))
-    return "rate" if has_scale and named != "probability" else named
+    if has_scale and named not in ("probability", "rate"):
+        return "rate", "as the values have a scale"
+    return named, f"by the words {text[:70]!r}"
 
 
 def judge_measure(table: Table, columns: Columns, values: FloatArray, ages: IntArray) -> str:
     """The stated measure, if the values bear it out, or else the one that they show."""
-    named = stated_measure(table, columns)
-    if named and (
-        table.origin.options.measure or table.facts.measure or named in ("rate", "probability")
-    ):
+    named, reason = stated_measure(table, columns)
+    if table.origin.options.measure or table.facts.measure:
+        measure = str(named)
+    else:
+        _require_mortality(table, columns)
+        measure = _borne_out(table, columns, values, ages, named)
+    if measure != UNNAMED:
+        table.origin.explain(f"{measure}: {reason if measure == named else 'by the values'}")
+    return measure
+
+
+def _require_mortality(table: Table, columns: Columns) -> None:
+    """The first words that speak of any subject must not speak only of another."""
+    constants = [
+        as_text(table.body[at].iloc[0])
+        for at in columns.others
+        if table.body[at].iloc[:500].nunique() == 1
+    ]
+    headings = [values.heading for values in columns.values[:1]]
+    for text in [*headings, *constants, *_surroundings(replace(table, footer=""))]:
+        if (subject := other_subject(text)) and not _DEATH.search(words(text)):
+            raise not_mortality(table.origin, subject)
+        if measure_within(text):
+            return
+
+
+def _borne_out(
+    table: Table, columns: Columns, values: FloatArray, ages: IntArray, named: str | None
+) -> str:
+    if named in ("rate", "probability", "survivors"):
         return named
     if are_too_large(values, ages) or not (values % 1 > 0).any():
         return named or UNNAMED
-    if (values[ages == ages.max()] == 1).all() and np.nanmax(values) == 1:
+    oldest, youngest = values[ages == ages.max()], values[ages == ages.min()]
+    if (youngest == 1).all() and np.nanmax(values) == 1 and not (oldest == 1).any():
+        return "survivors"
+    if (oldest == 1).all() and np.nanmax(values) == 1:
         return "probability"
+    if named == "deaths" and re.search(r"\bdx\b", words(" ".join(_surroundings(table)))):
+        return named  # those of a life table on a radix of 1, if they sum to that
     could_be_either = np.nanmax(values) <= 1 and not _has_open_group(table, columns)
+    as_rates, as_probabilities = Remedy("measure", "rate"), Remedy("measure", "probability")
     if named is None and not could_be_either:
         return "rate"
     if could_be_either and _end_as_life_tables_do(values, ages):
         table.origin.say(
             f"{_UNSAID} They were read as probabilities, because the years stop at different ages "
-            "without an open group, as published life tables do. Pass measure='rate' if they are "
-            "rates, or measure='probability' to confirm."
+            "without an open group, as published life tables do. Pass ",
+            as_rates,
+            " if they are rates, or ",
+            as_probabilities,
+            " to confirm.",
         )
         return "probability"
     if named is None and not _LIFE_TABLE.search(words(" ".join(_surroundings(table)))):
         table.origin.say(
-            f"{_UNSAID} They were read as rates. Pass measure='probability' if they are "
-            "probabilities, or measure='rate' to confirm."
+            f"{_UNSAID} They were read as rates. Pass ",
+            as_probabilities,
+            " if they are probabilities, or ",
+            as_rates,
+            " to confirm.",
         )
         return "rate"
     doubt = (
@@ -62,7 +123,11 @@ def judge_measure(table: Table, columns: Columns, values: FloatArray, ages: IntA
     )
     raise table.origin.error(
         "the values could be death probabilities (qx) or central death rates (mx), and the file "
-        f"does not say which.{doubt} Pass measure='probability' or measure='rate'."
+        f"does not say which.{doubt} Pass ",
+        as_probabilities,
+        " or ",
+        as_rates,
+        ".",
     )
 
 
@@ -115,6 +180,8 @@ def rescale(
     `is_alone` says that the table has no other measure, so that its title speaks of this one.
     """
     origin, texts = table.origin, _surroundings(table)
+    if measure in FUNCTIONS:
+        return values
     if measure not in ("rate", "probability"):
         about = [heading, *texts] if is_alone else [heading]
         if measure != "deaths" and origin.options.measure is None:
@@ -124,21 +191,26 @@ def rescale(
             word = "thousands" if unit == 1000 else "millions"
             origin.say(f"the {measure} figures are in {word}, and were multiplied by {unit:,.0f}.")
         return values * unit
-    # A per cent sign in a title is more often that of "95% interval" than a unit.
-    stated = map(per_within, [heading, *(re.sub(r"\d ?%", "", text) for text in texts)])
+    # A per cent sign in a title is seldom a unit: "95% interval", "3 percent interest".
+    stated = map(per_within, [heading, *(re.sub(r"\d ?(%|per ?cent)", "", text) for text in texts)])
     per = origin.options.per or next(filter(None, stated), 1.0)
     name = "rates" if measure == "rate" else "probabilities"
     if origin.options.per is None and per == 1 and _are_per_100_000(values, ages):
         origin.say(
             f"nothing gives the scale of the {name}. By their size at old ages they were read as "
-            "per 100,000; pass per= if that is wrong."
+            "per 100,000; pass ",
+            Remedy("per"),
+            " if that is wrong.",
         )
         return values / 100_000
     if origin.options.per is None and are_too_large(values / per, ages):
         raise origin.error(
             f"the {name} reach {np.nanmax(values):,.6g}, too high to be per "
-            f"{'person' if per == 1 else f'{per:,.0f}'}. Give their scale, such as per=1000 or "
-            "per=100000."
+            f"{'person' if per == 1 else f'{per:,.0f}'}. Give their scale, such as ",
+            Remedy("per", 1000),
+            " or ",
+            Remedy("per", 100_000),
+            ".",
         )
     old = values[(ages >= 70) & (values > 0)]
     if (
@@ -150,7 +222,11 @@ def rescale(
     ):
         raise origin.error(
             f"the text around the table speaks of {name} per {per:,.0f}, but the values look like "
-            f"{name} per person. Pass per=1 or per={per:.0f}."
+            f"{name} per person. Pass ",
+            Remedy("per", 1),
+            " or ",
+            Remedy("per", int(per)),
+            ".",
         )
     if per != 1:
         origin.say(f"the {name} are per {per:,.0f}, and were divided by that.")

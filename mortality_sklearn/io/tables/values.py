@@ -3,12 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import as_text, each, listed
-from mortality_sklearn.io.options import MEASURES, useful_measures
+from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.tables.columns import Columns
+from mortality_sklearn.io.tables.life_table import (
+    EXPECTANCY,
+    FUNCTIONS,
+    YEARS_LEFT,
+    is_function,
+    life_table_kinds,
+    wanted_measures,
+)
 from mortality_sklearn.io.tables.numbers import read_numbers
 from mortality_sklearn.io.tables.table import Table
-from mortality_sklearn.io.tables.units import judge_measure, rescale, stated_measure
+from mortality_sklearn.io.tables.units import judge_measure, not_mortality, rescale, stated_measure
 from mortality_sklearn.io.tables.vocabulary import meaning
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 
@@ -18,28 +27,31 @@ def measure_column(table: Table, columns: Columns) -> int | None:
     if any(values.measure is None for values in columns.values):
         for at in columns.others:
             texts = [text for text in map(as_text, table.body[at].unique()[:30]) if text]
-            if sum(meaning(text)[0] in MEASURES for text in texts) >= max(len(texts) / 4, 1):
+            known = [meaning(t)[0] in MEASURES or (len(t) > 2 and is_function(t)) for t in texts]
+            if sum(known) >= max(len(texts) / 4, 1):
                 return at
     return None
 
 
-def useful_rows(table: Table, at: int) -> Table:
-    """The rows of those measures, named in the column `at`, that make the panel."""
+def useful_rows(table: Table, at: int) -> tuple[Table, dict[str, str | None]]:
+    """The rows of those measures, named in the column `at`, that make the panel, and each one's."""
     labels = each(table.body[at])
-    kinds = {label: meaning(label)[0] for label in set(labels)}
-    if {"lx", "tx"} & {label.lower() for label in kinds}:  # dx and ex of a life table
-        kinds = {label: kind for label, kind in kinds.items() if label.lower() not in ("dx", "ex")}
-    wanted = useful_measures(set(kinds.values()) & set(MEASURES))
+    kinds = {label: meaning(label)[0] for label in set(labels)} | life_table_kinds(set(labels))
+    wanted = wanted_measures(set(kinds.values()) & {*MEASURES, *FUNCTIONS})
+    if not wanted:
+        raise not_mortality(table.origin, listed(labels))
     keep = each(table.body[at], lambda label: kinds.get(label) in wanted, bool)
     if not keep.all():
         table.origin.say(f"left out the rows of {listed(labels[~keep])}.")
-    return table.with_rows(keep)
+    return table.with_rows(keep), kinds
 
 
-def read_values(table: Table, columns: Columns, ages: IntArray) -> tuple[FloatArray, np.ndarray]:
+def read_values(
+    table: Table, columns: Columns, ages: IntArray, kinds: dict[str, str | None]
+) -> tuple[FloatArray, np.ndarray]:
     """The values as (row, column), and the measure of each row or else of each column.
 
-    `ages` has the shape (row, 1) or (1, column).
+    `ages` has the shape (row, 1) or (1, column). `kinds` are those of `useful_rows`.
     """
     if columns.measure is None:
         parts = [(values.measure, values.heading) for values in columns.values]
@@ -47,8 +59,8 @@ def read_values(table: Table, columns: Columns, ages: IntArray) -> tuple[FloatAr
         part = np.array([parts.index(one) for one in parts])
     else:
         part, headings = pd.factorize(each(table.body[columns.measure]))
-        parts, shape = [(meaning(heading)[0], heading) for heading in headings], (len(part), 1)
-    unnamed = stated_measure(table, columns)
+        parts, shape = [(kinds[heading], heading) for heading in headings], (len(part), 1)
+    unnamed, _ = stated_measure(table, columns)
     are_counts = not {measure or unnamed for measure, _ in parts} & {"rate", "probability"}
     positions = [values.position for values in columns.values]
     cells = table.body[positions].set_axis([table.header[at] for at in positions], axis=1)
@@ -60,7 +72,10 @@ def read_values(table: Table, columns: Columns, ages: IntArray) -> tuple[FloatAr
     if any(measure is None for measure, _ in parts):
         unnamed = judge_measure(table, columns, values, ages)
     measures = np.array([measure or unnamed for measure, _ in parts], dtype=object)
-    is_alone = len(set(measures)) == 1
+    for measure, heading in dict.fromkeys(parts):
+        if measure is not None:
+            table.origin.explain(f"{measure}: by the heading {' '.join(heading.split())[:70]!r}")
+    is_alone = len(set(measures) - {EXPECTANCY, YEARS_LEFT}) == 1
     _require_valid(
         table, columns, values, np.broadcast_to(measures[part].reshape(shape), values.shape)
     )
@@ -83,7 +98,8 @@ def _require_valid(
         kind = {"rate": "Rates", "probability": "Probabilities"}.get(measure, "Counts")
         raise table.origin.error(
             f"{measure} is {value:g} for {keys['year']}, age {keys['age']}. {kind} cannot be "
-            f"{'negative' if value < 0 else 'infinite'}. Correct it, or pass "
-            f"missing={cells[columns.values[column].position]!r} if it marks a missing value.",
+            f"{'negative' if value < 0 else 'infinite'}. Correct it, or pass ",
+            Remedy("missing", cells[columns.values[column].position]),
+            " if it marks a missing value.",
             row=table.body.index[row],
         )

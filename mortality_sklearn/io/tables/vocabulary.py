@@ -12,7 +12,9 @@ def _meanings(**phrases: str) -> dict[str, str]:
 
 _KEYS = _meanings(
     year="year, years, yr, calendar year, period, time, time period, date, reference year, "
-    "year death, year id, calendar yr, cal year, observation year, experience year, exposure year, "
+    "year death, year id, ref date, time label, reference period, stichtag, ar, tid, anno, "
+    "jaar, perioden, yearly july 1st estimates, "
+    "calendar yr, cal year, observation year, experience year, exposure year, "
     "year registration, registration year, data year, annee deces, ano defuncion, "
     "jahr, jahre, kalenderjahr, berichtsjahr, sterbejahr, zeit, zeitraum, annee, "
     "annees, an, periode, ano, anos, anio, anyo, periodo",
@@ -23,21 +25,25 @@ _KEYS = _meanings(
     "groupe age, groupe ages, classe age, tranche age, age revolu, edad, edades, grupo edad, "
     "grupos edad, edad simple, grupo etario, grupos etarios, rango edad, edad cumplida, "
     "grupo quinquenal, grupos quinquenales, age range, age category, age cat, age bracket, "
-    "age interval, single year age, age nearest birthday, lebensalter, tranches age, classes age",
+    "age interval, single year age, age nearest birthday, lebensalter, tranches age, classes age, "
+    "age time death, age label, age atteint, age atteint dans l annee, age reached, genaues alter, "
+    "genaues alter jahren, exact age, age exact, alder, eta, leeftijd, age last birthday years",
     sex=", ".join(SEX_HEADINGS),
-    country="country, countries, country name, geo, land, staat, pays, pais",
-    level="pop name, state, region, county, province, district, area, location, race, ethnicity, "
+    country="country, countries, country name, geo, geopolitical entity, land, staat, pays, pais",
+    level="geography, geography place residence, "
+    "pop name, state, region, county, province, district, area, location, race, ethnicity, "
     "bundesland, kanton, kreis, departement, provincia, estado, comunidad autonoma",
-    age_limit="age limit",
+    fact="age limit, closed, open ended, period length, unobserved from",
     age_end="age to, age end, age upper, alter bis",
-    survivors="survivors, uberlebende, survivants, supervivientes",
+    expectancy="life expectancy, life expectancies, expectation life, lebenserwartung, "
+    "fernere lebenserwartung, durchschnittliche lebenserwartung, esperance vie, esperanza vida",
     band="lower, upper",
 )
 _MEASURES = _meanings(
     deaths="deaths, death, died, dx, dxt, d, tote, todesfalle, todesfaelle, sterbefalle, "
     "sterbefaelle, gestorbene, verstorbene, deces, morts, defunciones, muertes, fallecidos, "
     "fallecimientos, decedes, obitos, decesos, todesfall, ndeaths, all cause deaths, dth, dths, "
-    "events",
+    "events, doda, dode, døde, decessi, morti, overledenen",
     exposure="exposure, exposures, expo, expos, exposure risk, exposed risk, exposed, ex, ext, e, "
     "etr, person years, personyears, pyears, py, pyrs, exposition, exposition risque, expositions, "
     "personenjahre, bestand, personnes annees, exposicion, expuestos, expuestos riesgo, "
@@ -47,7 +53,9 @@ _MEASURES = _meanings(
     "risikobevolkerung, verweildauer",
     population="population, populations, pop, popn, resident population, bevolkerung, "
     "bevoelkerung, bevolkerungsstand, einwohner, einwohnerzahl, effectif, effectifs, habitants, "
-    "poblacion, habitantes, lebende, inhabitants, wohnbevolkerung, poblacion residente",
+    "poblacion, habitantes, lebende, inhabitants, wohnbevolkerung, poblacion residente, "
+    "folkmangd, folkemengde, folketal, befolkning, popolazione, bevolking, "
+    "bevoelkerungsstand",
     rate="rate, rates, mx, m x, m x n, nmx, n mx, asdr, asmr, death rate, death rates, "
     "mortality rate, mortality rates, deathrate, sterberate, sterberaten, sterbeziffer, "
     "sterbeziffern, mortalitatsrate, taux, taux mortalite, taux deces, tasa, tasas, "
@@ -60,9 +68,12 @@ _MEASURES = _meanings(
     "probabilites deces, probabilidad, probabilidad muerte, probabilidades muerte, riesgo muerte, "
     "death prob, prob death, prob dying, mortality probability, probabilidad fallecimiento, "
     "probabilidad morir, probability dying between ages x and x 1",
+    survivors="lx, survivors, surviving, uberlebende, survivants, supervivientes",
     value="value, values, obs value, count, mortality, wert, anzahl, sterblichkeit, mortalitat, "
     "valeur, nombre, mortalite, valor, mortalidad",
 )
+VALUE_KINDS = frozenset(_MEASURES.values())
+"""The kinds of heading that stand over numbers."""
 _FILLER = re.compile(
     r"\b(of|to|at|in|the|der|de|d|du|des|au|al|la|en|labels|codes|name|number|no|num|n|nb|count|counts"
     r"|anzahl|zahl|nombre|numero|crude|central|observed|annual|average|mean|specific|brut|bruta"
@@ -73,6 +84,11 @@ _FILLER = re.compile(
 _SYMBOL = re.compile(
     r"(?<=\w\w)[ ,_(]+n?(?:([a-z]) ?\(x[, nt]*\)|([mq])_?x(?![a-z])|(?<=\()(q)(?=\)))\)?", re.I
 )
+_LETTER = r"n?_? ?([mqldtepacn])_? ?(?:x|\(x(?:, ?n)?\))"
+_FUNCTION = re.compile(
+    rf"{_LETTER}(?: [-=:] .*)?|(?!.*(?:error|varian|lower|upper)).{{4,}} [(\[]?{_LETTER}[)\]]?",
+    re.IGNORECASE | re.DOTALL,
+)
 _DATED = re.compile(
     r"[ ,_](?:(?:on|at|as of|au|am|a|al|zum) )?(?:0?1|30|31)"
     r"(?:(?:st|th|er|\.)? ?(?:de )?(?:jan|ener|ju[nli]|d[eéi][cz])\w*\.?|\.\d\d\.)",
@@ -80,11 +96,13 @@ _DATED = re.compile(
 )
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale?s|totaux|sum|summe|suma|gesamt|insgesamt|zusammen|ensemble"
-    r"|all|alle|tous|todas|todos)( (ages?|years|groups|regions|alter\w*|las edades|les ages))?"
+    r"|totalt|totaal|i alt|all|alle|tous|todas|todos)"
+    r"( (all )?(ages?|years|groups|regions|alter\w*|las edades|les ages|sex|gender|des? \D+))?"
+    r"|(median|average|mean) age|durchschnittsalter"
 )
 _UNKNOWN = re.compile(
     r"(age |alter )?(unk|unknown|ns|not stated|unbekannt|ohne angabe|inconnu|desconocid[oa]"
-    r"|no consta)( age)?"
+    r"|no consta|not specified|unspecified)( age)?( \d+)*"
 )
 _PER = re.compile(
     r"(?:(?<![a-z])(?:per|pro|je|pour|por(?: cada)?)|/|(?<=rate)(?=[ _]?1(?:0*k|000)))[ _]?"
@@ -96,6 +114,40 @@ _MULTIPLE = re.compile(
     r"(?:in |en )?(?:(millions|millionen|millones|mio\b)|thousands|milliers|miles\b)|in tausend"
     r"|in tsd|(?:in |\bx ?)1[ ,.']?000\b(?![ ,.']000)|\( ?['x]?1?,?000s?\)"
 )
+
+
+_DIMENSION = re.compile(r"(?:age|alter|eta|sex[eo]?|sesso|geschlecht|gender)\b[a-z ]*(?:,|:| -) ")
+_NO_MEASURE = re.compile(r"population (division|prospects)|pop db")
+_OTHER_SUBJECT = re.compile(
+    r"life expectanc|expectation of life|lebenserwartung|esperance de vie|esperanza de vida"
+    r"|prevalence|incidence|fertility|\b(births|marriages|divorces|geborene|lebendgeborene)\b"
+    r"|^\w*migra(tion|nts)|\bdalys?\b"
+)
+
+
+def own_words(label: str) -> str:
+    """A plain label, without the name of its dimension: `Sex - total` is `total`."""
+    text = plain(label)
+    return text[found.end() :] if (found := _DIMENSION.match(text)) else text
+
+
+def sex_label(label: str) -> str | None:
+    """The sex that a label is, as offices write it."""
+    return SEX_WORDS.get(words(own_words(label))) or ("total" if is_total(label) else None)
+
+
+def symbol_of(heading: str) -> str | None:
+    """The letter of a life-table function: `L` for `Lx`, `nLx - years lived` or `Years [L(x)]`."""
+    found = _FUNCTION.fullmatch(heading)
+    if found is None or heading.lower().endswith(("sex", "max", "tax", "dex")):
+        return None
+    return found[1] or found[2]
+
+
+def other_subject(text: str) -> str | None:
+    """What a title speaks of, if that is not deaths or those at risk."""
+    found = _OTHER_SUBJECT.search(words(text))
+    return found[0].replace("expectanc", "expectancy") if found else None
 
 
 def sex_within(text: str) -> str | None:
@@ -111,11 +163,14 @@ def sex_within(text: str) -> str | None:
 @lru_cache(maxsize=4096)
 def meaning(heading: str) -> tuple[str | None, str | None]:
     """What a column holds (a key such as `year`, a measure or `value`), and for which sex."""
+    if not any(map(str.isalpha, heading)):
+        return None, None
     symbol = _SYMBOL.search(heading)
     named = _DATED.sub("", _SYMBOL.sub(" ", heading))
     bare = re.sub(r"\(.*?\)|\[.*?\]", " ", named)
     unscaled = _MULTIPLE.sub("", _PER.split(plain(bare))[0].replace("_", " "))
-    for text in words(named), words(bare), words(unscaled), words(heading):
+    unmarked = re.sub(r"( \d\d?)+$", "", words(unscaled))  # the numbers of footnotes
+    for text in words(named), words(bare), words(unscaled), words(heading), unmarked:
         kind, sex = _kind_and_sex(text)
         if symbol and kind in ("rate", "probability", "value"):
             # To an actuary, the "mortality rate qx" is a probability.
@@ -123,7 +178,8 @@ def meaning(heading: str) -> tuple[str | None, str | None]:
             kind = {"m": "rate", "q": "probability"}.get(letter, kind)
         if kind is not None:
             return "rate" if kind == "deaths" and per_within(heading) else kind, sex
-    return None, None
+    letters = {"m": "rate", "M": "rate", "q": "probability", "l": "survivors"}
+    return letters.get(symbol_of(heading) or ""), None
 
 
 def _kind_and_sex(text: str) -> tuple[str | None, str | None]:
@@ -149,7 +205,7 @@ def _look_up(text: str) -> str | None:
 
 def measure_within(text: str) -> str | None:
     """The one measure that a title or a file's name speaks of."""
-    phrase = words(text)
+    phrase = _NO_MEASURE.sub("", words(text))
     found = {_MEASURES.get(word) for word in phrase.split() if len(word) > 1 and word != "ex"}
     if "probability" in found:
         return "probability" if not re.search(r"\bmx\b|\bcentral\b", phrase) else None
@@ -160,6 +216,8 @@ def measure_within(text: str) -> str | None:
         if "deaths" in found:
             return "rate"
     counts = found & {"deaths", "exposure", "population"}
+    if not counts and "survivors" in found:
+        return "survivors"
     if len(counts) == 2:
         counts -= {"population"}  # as in "Deaths, total population"
     return counts.pop() if len(counts) == 1 else None
@@ -182,9 +240,9 @@ def unit_within(text: str) -> float | None:
 
 def is_total(label: str) -> bool:
     """Whether a label stands for the sum of the others."""
-    return bool(_TOTAL.fullmatch(words(label)))
+    return bool(_TOTAL.fullmatch(words(own_words(label))))
 
 
 def is_unknown(label: str) -> bool:
     """Whether an age label stands for persons whose age is not known."""
-    return bool(_UNKNOWN.fullmatch(words(label)))
+    return bool(_UNKNOWN.fullmatch(words(own_words(label))))

@@ -3,22 +3,24 @@
 import re
 from dataclasses import replace
 
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import as_text
-from mortality_sklearn.io.options import MEASURES
 from mortality_sklearn.io.tables import vocabulary
 from mortality_sklearn.io.tables.columns import (
     Columns,
     Values,
     key_column,
+    lower_rows,
     upper_rows,
     with_caption,
 )
 from mortality_sklearn.io.tables.header import no_header
 from mortality_sklearn.io.tables.labels import age_group, is_calendar_year
 from mortality_sklearn.io.tables.levels import level_name
+from mortality_sklearn.io.tables.life_table import is_function
 from mortality_sklearn.io.tables.table import Table
-from mortality_sklearn.io.tables.vocabulary import meaning
-from mortality_sklearn.panel._sexes import sex_of
+from mortality_sklearn.io.tables.tidy import most_informative
+from mortality_sklearn.io.tables.vocabulary import VALUE_KINDS, meaning
 
 _COHORT = re.compile(
     r"[ck]ohort|birth ?year|year of birth|geburtsjahr|jahrgang|generation|naissance|nacimiento"
@@ -38,12 +40,14 @@ def wide_columns(table: Table, header: list[str]) -> Columns:
         raise no_header(table.origin, ", ".join(filter(None, header)))
     if table.origin.options.values is not None:
         raise table.origin.error(
-            f"values= picks a column of a tidy table, but {across}s head these."
+            Remedy("values"), f" picks a column of a tidy table, but {across}s head these."
         )
     if _COHORT.search(vocabulary.words(header[key])):
         raise table.origin.error(
             f"{header[key]!r} speaks of years of birth, and a panel's years are calendar years. "
-            "Use the table by period, or pass rename= if that is what this is."
+            "Use the table by period, or pass ",
+            Remedy("rename"),
+            " if that is what this is.",
         )
     if _COHORT.search(vocabulary.words(table.title)):
         table.origin.say("the title speaks of cohorts, but the years were read as calendar years.")
@@ -56,22 +60,42 @@ def wide_columns(table: Table, header: list[str]) -> Columns:
         elif re.search(r"\d" if at > positions[0] else r"^\d", heading):
             raise table.origin.error(
                 f"the heading {heading!r} is not {'a year' if across == 'year' else 'an age group'}"
-                ". Correct it, or pass rename=."
+                ". Correct it, or pass ",
+                Remedy("rename"),
+                ".",
             )
-    upper = upper_rows(table, header, positions)
+    rows = [
+        (row, _level(row, positions, n))
+        for n, row in enumerate(upper_rows(table, header, positions))
+    ]
+    repeated = len({header[at] for at in positions}) < len(positions)
+    for row in lower_rows(table, header):
+        labels = {row[at] for at in positions}
+        tells_apart = repeated and len(labels) > 1 and "" not in labels
+        level = _level(row, positions, len(rows)) if tells_apart else None
+        rows.append((row, level and ("sex" if level == "sex" else "population")))
     for at in positions:
         values = Values(at, "", None)
-        for number, row in enumerate(upper):
-            name = next(filter(None, row[: positions[0]]), f"level_{number}")
-            is_known = all(meaning(row[p])[0] in (*MEASURES, "value") for p in positions)
-            level = "sex" if all(sex_of(row[p]) for p in positions) else level_name(name)
-            values = with_caption(values, row[at], None if is_known else level)
-        for row in table.below:
-            values = with_caption(values, row[at], None)
+        for row, level in rows:
+            values = with_caption(values, row[at], level)
         columns.values.append(replace(values, keys=values.keys | {across: header[at]}))
+    if any(is_function(text) for values in columns.values for text in values.captions):
+        columns.values = most_informative(table, columns)
+    if not columns.values:
+        raise table.origin.error("no column holds deaths, exposure, rates or probabilities.")
     if len({tuple(values.keys) for values in columns.values}) > 1:
         raise table.origin.error("the second row of headings names a sex for only some columns.")
     return columns
+
+
+def _level(row: list[str], positions: list[int], number: int) -> str | None:
+    """The level that a row of headings labels; `None` where its words speak for themselves."""
+    labels = {row[at] for at in positions}
+    if any(map(is_function, labels)) or all(meaning(text)[0] in VALUE_KINDS for text in labels):
+        return None
+    if all(map(vocabulary.sex_label, labels)):
+        return "sex"
+    return level_name(next(filter(None, row[: positions[0]]), f"level_{number}"))
 
 
 def _column_of(table: Table, key: str, candidates: list[int]) -> int | None:

@@ -15,7 +15,7 @@ from mortality_sklearn.io.cells import distinct_texts
 from mortality_sklearn.io.tables.labels import escape, skipped_age
 from mortality_sklearn.io.writing import workbook
 from mortality_sklearn.io.writing.atomic import atomic_path
-from mortality_sklearn.panel import to_tidy
+from mortality_sklearn.panel import Cube, to_tidy
 from mortality_sklearn.panel._attrs import AGE_LIMIT
 
 
@@ -26,11 +26,28 @@ def write_panel(panel: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     ----------
     panel : DataFrame
         The columns written are `year`, the population levels, `age`, and then `rate`, or
-        `deaths` and `exposure`.
+        `deaths` and `exposure`. Further columns say what the rows cannot, where there is need:
+        `age_limit`, `closed`, `open_ended`, `period_length` and `unobserved_from`.
     path : path
         Its suffix picks the format, as in `write_table`.
     """
-    write_table(to_tidy(panel), path)
+    write_table(tidy_with_facts(panel), path)
+
+
+def tidy_with_facts(panel: pd.DataFrame) -> pd.DataFrame:
+    """A row for each cell, and a column for each fact that the rows alone would lose."""
+    cube, table = Cube.from_panel(panel), to_tidy(panel)
+    layout, bare = (
+        cube.layout,
+        Cube.from_panel(pd.DataFrame(panel.to_numpy(), panel.index, panel.columns)),
+    )
+    facts = {
+        "closed": layout.closed and not bare.layout.closed,
+        "open_ended": layout.is_open and layout.end_is_stated and not bare.layout.is_open,
+        "period_length": cube.period != bare.period and cube.period,
+        "unobserved_from": cube.unobserved_from,
+    }
+    return table.assign(**{name: int(value) for name, value in facts.items() if value})
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:

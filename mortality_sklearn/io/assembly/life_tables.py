@@ -1,0 +1,206 @@
+"""From a life table's functions to its probabilities, and from those to death rates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortality_sklearn.exceptions import Remedy
+from mortality_sklearn.io.tables.grid import Grid
+from mortality_sklearn.io.tables.labels import OPEN, UNSTATED
+from mortality_sklearn.io.tables.life_table import EXPECTANCY, FUNCTIONS, TABLE_DEATHS, YEARS_LEFT
+from mortality_sklearn.io.tables.units import UNNAMED
+from mortality_sklearn.numerics.arrays import FloatArray, ratio
+from mortality_sklearn.numerics.life_tables.life_table import CLOSING_RATE, rates_from_probabilities
+from mortality_sklearn.numerics.life_tables.schedules import HIGH_RATE
+from mortality_sklearn.panel._sexes import SEXES
+
+# Both chosen by hand.
+_FEW = 0.001  # of those at the first age: so few that their rate hardly moves a life expectancy
+_ROUNDING = 0.002  # of the radix, over all the printed dx
+
+
+def recognise(grids: list[Grid]) -> list[Grid]:
+    """Counts that are a life table's `lx`, `dx` or `ex` by their values, whatever their name."""
+    found = {measure for grid in grids for measure in grid.measures}
+    if found == {UNNAMED} and all(_are_survivors(grid.values[0]) for grid in grids):
+        return [_renamed(grid, ["survivors"], "fall from a radix") for grid in grids]
+    if found in ({"deaths"}, {UNNAMED}) and all(_sum_to_radix(grid.values[0]) for grid in grids):
+        return [_renamed(grid, [TABLE_DEATHS], "sum to a radix") for grid in grids]
+    names = {"deaths": TABLE_DEATHS, "exposure": EXPECTANCY}
+    return [
+        _renamed(grid, [names[m] for m in grid.measures], "are a life table's dx and ex")
+        if set(grid.measures) == set(names) and _is_expectancy(grid)
+        else grid
+        for grid in grids
+    ]
+
+
+def _renamed(grid: Grid, measures: list[str], reason: str) -> Grid:
+    grid.origin.say(f"the values {reason}, so they are not counts of real people.")
+    return replace(grid, measures=measures)
+
+
+def _is_radix(totals: FloatArray, tolerance: float) -> bool:
+    totals = totals[totals > 0]
+    radix = 10 ** np.round(np.log10(totals[:1]))
+    return bool(len(totals) and (np.abs(totals / radix - 1) <= tolerance).all())
+
+
+def _are_survivors(values: FloatArray) -> bool:
+    return values.shape[-1] > 4 and _is_radix(values[..., 0], 0) and not (np.diff(values) > 0).any()
+
+
+def _sum_to_radix(values: FloatArray) -> bool:
+    return values.shape[-1] > 10 and _is_radix(np.nansum(values, axis=-1), _ROUNDING)
+
+
+def _is_expectancy(grid: Grid) -> bool:
+    """Whether the exposure at the first age is the mean lifetime that the deaths imply."""
+    deaths, first = _part(grid, "deaths"), _part(grid, "exposure")[..., 0]
+    if len(grid.groups) < 5 or not np.nanmax(_part(grid, "exposure")) < 125:
+        return False
+    starts = grid.groups[:, 0]
+    middles = starts - starts[0] + np.diff(starts, append=starts[-1] + 4) / 2
+    mean = ratio(np.nansum(deaths * middles, axis=-1), np.nansum(deaths, axis=-1))
+    return bool(np.isfinite(mean).any() and not (np.abs(mean - first) > 0.03 * first + 1).any())
+
+
+def _part(grid: Grid, measure: str) -> FloatArray:
+    return grid.values[grid.measures.index(measure)]
+
+
+def as_probabilities(grid: Grid) -> Grid:
+    """A life table as its `qx` alone. An open group gets the `q` of one year at its rate."""
+    if not {"probability", *FUNCTIONS} & set(grid.measures):
+        return grid
+    if set(grid.measures) - {"probability", *FUNCTIONS}:
+        return grid  # beside exposures, its last age is settled with theirs
+    is_derived = "probability" not in grid.measures
+    q = _from_survivors(grid) if is_derived else _part(grid, "probability").copy()
+    q[np.logical_or.accumulate(q == 1, axis=-1) & np.isnan(q)] = 1
+    expectancy = np.full(q.shape, np.nan)
+    if EXPECTANCY in grid.measures:
+        expectancy = _part(grid, EXPECTANCY)
+    elif {YEARS_LEFT, "survivors"} <= set(grid.measures):
+        expectancy = ratio(_part(grid, YEARS_LEFT), _part(grid, "survivors"))
+    present = np.logical_or.reduce(grid.present, keepdims=True)
+    grid = replace(grid, measures=["probability"], values=q[None], present=present, last=None)
+    if len(grid.groups) < 2:
+        return grid
+    return _with_open_group(grid, expectancy) or _with_certain_end(grid, is_derived)
+
+
+def _from_survivors(grid: Grid) -> FloatArray:
+    if "survivors" in grid.measures:
+        alive, source = _part(grid, "survivors"), "survivors (lx)"
+    else:
+        deaths, source = _part(grid, TABLE_DEATHS), "life table's deaths (dx)"
+        if EXPECTANCY not in grid.measures and not _sum_to_radix(deaths):
+            raise grid.origin.error(
+                "dx does not sum to a radix, so ages are missing. Add lx or qx."
+            )
+        alive = np.cumsum(np.nan_to_num(deaths)[..., ::-1], axis=-1)[..., ::-1]
+        alive = np.where(np.isnan(deaths), np.nan, alive)
+    rises = np.diff(alive, prepend=np.inf) > 0
+    if rises.any():
+        raise grid.origin.error(
+            f"the survivors rise at {grid.locate(rises[None])}, which a life table's cannot. "
+            "Correct the value, or pass ",
+            Remedy("measure"),
+            " if these are something else.",
+        )
+    grid.origin.say(f"the death probabilities were worked out from the {source}.")
+    return 1 - ratio(np.append(alive[..., 1:], 0 * alive[..., -1:], axis=-1), alive)
+
+
+def _survive(q: FloatArray) -> FloatArray:
+    return np.nanprod(1 - q[..., :-1], axis=-1)
+
+
+def _with_open_group(grid: Grid, expectancy: FloatArray) -> Grid | None:
+    """The last group as an open one with the rate `1 / ex`, if the table gives that."""
+    q, groups = grid.values[0].copy(), grid.groups.copy()
+    last, years = q[..., -1], expectancy[..., -1]
+    is_known = (years > 1 / CLOSING_RATE) & (years < 100)
+    if not is_known.any():
+        return None
+    if (last[is_known] == 1).all():
+        # Where ex is rounded away, so few are left that any high rate will do.
+        q[..., -1] = np.where(is_known, 1 / (years + 0.5), np.where(last == 1, 1 - 1e-6, last))
+        grid.origin.say(
+            f"the open group, from age {groups[-1, 0]}, has the rate 1 / ex, so that the table's "
+            "life expectancies come back."
+        )
+    elif groups[-1, 1] in (UNSTATED, groups[-1, 0] + 1) and (_survive(q)[is_known] < _FEW).all():
+        grid.origin.say(f"hardly anyone reaches age {groups[-1, 0]}, so it is the open group.")
+    else:
+        return None
+    groups[-1, 1] = OPEN
+    return replace(grid, groups=groups, values=q[None])
+
+
+def _with_certain_end(grid: Grid, is_derived: bool) -> Grid:
+    """A last `q` of 1 closes a table of single ages. In a wider or open group it gives no rate."""
+    q, groups = grid.values[0].copy(), grid.groups.copy()
+    (before, _), (start, end) = groups[-2:]
+    if not (q[..., -1] == 1).any() or (q[..., -1] < 1).any():
+        return grid
+    highest = np.nanmax(np.nan_to_num(q[..., -4:-1]), axis=-1)[q[..., -1] == 1]
+    is_old = bool((highest >= HIGH_RATE).all() or (_survive(q)[q[..., -1] == 1] < _FEW).all())
+    is_single = start - before == 1 and end in (UNSTATED, start + 1, OPEN)
+    if is_single and (is_old or (end != OPEN and not is_derived)):
+        groups[-1, 1] = start + 1
+        if not is_old:
+            grid.origin.say(
+                f"q jumps from {highest.min():.3g} to 1 at age {start}, so nobody outlives that "
+                "age. If it stands for all older ages, lives are too short: add the column ex, or "
+                "leave that row out and extend the table with ",
+                Remedy(None, owner="OldAgeExtender"),
+                ".",
+            )
+        return replace(grid, groups=groups, table=grid.table.knowing(closed=True))
+    if is_derived and (_survive(q)[q[..., -1] == 1] < 10 * _FEW).all():
+        groups[-1, 1], q[..., -1] = OPEN, 0.5
+        grid.origin.say(
+            f"nothing gives the rate from age {start}, which few reach. Half die a year."
+        )
+        return replace(grid, groups=groups, values=q[None])
+    if is_derived:
+        groups[-1, 1] = OPEN
+    return replace(grid, groups=groups)
+
+
+def probabilities_as_rates(grid: Grid) -> Grid:
+    """The rates from which this package's life tables give back the same probabilities."""
+    if "probability" not in grid.measures:
+        return grid
+    at = grid.measures.index("probability")
+    too_high = grid.values[[at]] > 1
+    if too_high.any():
+        raise grid.origin.error(
+            f"the probability is {grid.values[[at]][too_high][0]:g} for {grid.locate(too_high)}, "
+            "but cannot exceed 1. Pass ",
+            Remedy("per"),
+            " if they have a scale, or ",
+            Remedy("measure", "rate"),
+            ".",
+        )
+    start, end = grid.groups[-1]
+    bounds = grid.groups[:, 0] if end == OPEN else np.append(grid.groups[:, 0], end)
+    level = grid.levels.index("sex") if "sex" in grid.levels else None
+    sexes = np.array(["total" if level is None else str(p[level]) for p in grid.populations])
+    values = grid.values.copy()
+    values[at] /= 1 - values[at] / 2
+    for sex in set(sexes) if len(bounds) > 1 else ():
+        cells = at, sexes == sex, slice(None), slice(len(bounds) - 1)
+        values[cells] = rates_from_probabilities(
+            grid.values[cells], bounds, sex if sex in SEXES else "total"
+        )
+    ending = "" if end == OPEN else f" They end at age {end - 1}, without an open age group."
+    grid.origin.say(
+        "the death probabilities (qx) were converted to central rates, m = q / (n - (n - a) q), "
+        "with the a of a life table: one half at single ages above 0."
+        + (f" Nobody outlives age {start}." if grid.table.facts.closed else ending)
+    )
+    measures = ["rate" if measure == "probability" else measure for measure in grid.measures]
+    return replace(grid, measures=measures, values=values)

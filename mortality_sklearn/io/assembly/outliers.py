@@ -1,0 +1,57 @@
+"""Single cells of deaths and exposure that cannot be right."""
+
+import numpy as np
+
+from mortality_sklearn.io.cells import counted
+from mortality_sklearn.io.origin import Notes
+from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.panel import Cube
+
+# All chosen by hand.
+_MANY = 50  # deaths, or persons: enough that chance cannot multiply a rate
+_FAR = 6  # times the rate of every neighbour, or that part of it
+_NEAR = 3
+
+
+def without_swapped_cells(cube: Cube, notes: Notes) -> Cube:
+    """Make missing a cell whose two counts changed places, and name others far from all around."""
+    assert cube.deaths is not None and cube.exposure is not None
+    if len(cube.ages) < 3:
+        return cube
+    lowest, highest = _around(np.where(cube.rates > 0, cube.rates, np.nan))
+    with np.errstate(divide="ignore"):
+        turned = 1 / cube.rates
+    high = (cube.rates > _FAR * highest) & (cube.deaths >= _MANY)
+    swapped = high & (cube.rates > 1) & (turned < _NEAR * highest) & (turned > lowest / _NEAR)
+    low = (cube.rates < lowest / _FAR) & (cube.exposure * lowest >= _MANY)
+    # With one year there is only age to go by, and infants and an open group stand out anyway.
+    odd = (high | low) & ~swapped & (len(cube.years) > 2)
+    for cells, finding in (
+        (odd, "a rate far from those of the ages and years around. Check it."),
+        (
+            swapped,
+            "deaths and exposure that seem to be swapped. It was read as missing: correct it.",
+        ),
+    ):
+        if cells.any():
+            notes.add(
+                f"The cell {cube.locate(cells)}, with {cube.deaths[cells][0]:.10g} deaths in an "
+                f"exposure of {cube.exposure[cells][0]:.10g}, has {finding}"
+                + f" The same holds for {counted(cells.sum() - 1, 'more cell')}."
+                * int(cells.sum() > 1)
+            )
+    if not swapped.any():
+        return cube
+    deaths, exposure = (np.where(swapped, np.nan, part) for part in (cube.deaths, cube.exposure))
+    return Cube.from_counts(cube.layout, cube.years, deaths, exposure)
+
+
+def _around(rates: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The lowest and highest of each cell's neighbours in age and year."""
+    padded = np.pad(rates, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
+    sides = padded[:, :-2, 1:-1], padded[:, 2:, 1:-1], padded[:, 1:-1, :-2], padded[:, 1:-1, 2:]
+    lowest, highest = sides[0].copy(), sides[0].copy()
+    for side in sides[1:]:
+        np.fmin(lowest, side, out=lowest)
+        np.fmax(highest, side, out=highest)
+    return lowest, highest

@@ -1,0 +1,90 @@
+"""PC-Axis (`.px`): statements such as `KEYWORD[language]("variable")=values;`, then the data."""
+
+import codecs
+import math
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import pandas as pd
+
+from mortality_sklearn.io.containers.sheet import Sheet
+from mortality_sklearn.io.containers.sources import require_cells
+from mortality_sklearn.io.containers.text import decode
+from mortality_sklearn.io.origin import Notes, Origin
+
+_STATEMENT = re.compile(
+    r'\s*([A-Z][A-Z0-9-]*)(?:\[([\w-]+)\])?(?:\(((?:"[^"]*"|[^")])*)\))?\s*=((?:"[^"]*"|[^";])*);'
+)
+_DATA = re.compile(r"(?:^|;)\s*DATA\s*=", re.MULTILINE)
+_REFERENCE_DAY = re.compile(r"(?:reference (?:day|date|time)|stichtag):[^#<]*", re.IGNORECASE)
+
+Fields = dict[tuple[str, str], list[str]]
+"""The values of each keyword and variable, in one language."""
+
+
+def matches(data: bytes) -> bool:
+    """Whether a file starts with a keyword of the format."""
+    start = data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    first = rb"(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|MATRIX|CREATION-DATE|DECIMALS) ?="
+    return re.match(first, start) is not None
+
+
+def read_pc_axis(data: bytes, origin: Origin) -> Sheet:
+    """A row for each cell, labelled in English if the file has that language."""
+    origin = replace(origin, row_word="cell")
+    parts = _DATA.split(_text(data, origin), maxsplit=1)
+    fields = _fields(parts[0] + ";")
+    if any(keyword == "KEYS" for keyword, _ in fields):
+        raise origin.error("this PC-Axis file lists only some cells (KEYS). Export it as CSV.")
+    names = [*fields.get(("STUB", ""), []), *fields.get(("HEADING", ""), [])]
+    axes = [fields.get(("VALUES", name), []) for name in names]
+    n_cells = math.prod(map(len, axes))
+    require_cells(n_cells * (len(axes) + 1), origin)
+    values = re.findall(r'"[^"]*"|[^\s,;"]+', "".join(parts[1:]))
+    if not names or not n_cells or len(values) != n_cells:
+        raise origin.error(
+            f"the PC-Axis file has {len(values):,} values, and its variables make {n_cells:,}. "
+            "It seems to be cut off: download it again."
+        )
+    if not parts[1].rstrip().endswith(";") and not parts[1][-1:].isspace():
+        origin.say("the data stops without its closing ';'. Check that the file is not cut off.")
+    cells = pd.MultiIndex.from_product(axes).to_frame(index=False).astype(object)
+    # The format's dash is a true zero; its dots are values that are missing.
+    cells[len(axes)] = ["0" if value == '"-"' else value.strip('"') for value in values]
+    cells.index = pd.RangeIndex(1, n_cells + 1)
+    headings = ["Year" if ("TIMEVAL", name) in fields else name for name in names]
+    origin.explain(f"PC-Axis, by {', '.join(names)}")
+    return Sheet(replace(origin, separator=" "), cells, [[*headings, "value"]], _title(fields))
+
+
+def _text(data: bytes, origin: Origin) -> str:
+    stated = re.search(rb'CODEPAGE="([\w-]+)"', data[:2000])
+    if stated and origin.options.encoding is None and not data.startswith(codecs.BOM_UTF8):
+        with suppress(UnicodeDecodeError):  # an editor may have saved it so, whatever it states
+            return data.decode()
+        with suppress(LookupError, UnicodeDecodeError):
+            return data.decode(stated[1].decode())
+    return decode(data, replace(origin, notes=Notes()))  # Windows Western is the default
+
+
+def _fields(text: str) -> Fields:
+    languages: dict[str, Fields] = {"": {}}
+    at = 0
+    while found := _STATEMENT.match(text, at):
+        keyword, language, variable, values = found.groups("")
+        joined = re.sub(r'"\s*\n\s*"', "", values)  # a long text is broken over lines
+        key = keyword, "".join(re.findall(r'"([^"]*)"', variable)[:1])
+        languages.setdefault(language, {})[key] = re.findall(r'"([^"]*)"', joined)
+        at = found.end()
+    english = languages.get("en", {})
+    return english if {("STUB", ""), ("HEADING", "")} & set(english) else languages[""]
+
+
+def _title(fields: Fields) -> str:
+    def texts(*keywords: str) -> list[str]:
+        found = (values for k in keywords for (key, _), values in fields.items() if key == k)
+        return list(dict.fromkeys(" ".join(values)[:5000] for values in found))
+
+    days = _REFERENCE_DAY.findall("#".join(texts("NOTE", "NOTEX")))
+    return "\n".join([*texts("CONTENTS", "TITLE", "UNITS", "REFPERIOD"), *days])
