@@ -13,6 +13,7 @@ import mortality_sklearn as ms
 from benchmarks import known_models as known
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.models._poisson.base import PoissonForecaster
 from mortality_sklearn.numerics.arrays import FloatArray
 
 TARGET = (0.93, 0.97)
@@ -70,6 +71,11 @@ VARIANTS: list[tuple[str, BaseForecaster, Source]] = [
 ]
 
 
+def taken_as_true(model: BaseForecaster) -> BaseForecaster:
+    """A Poisson model gets its own paths: the default also allows for misfit, and there is none."""
+    return model.set_params(intervals="model") if isinstance(model, PoissonForecaster) else model
+
+
 def coverage(
     model: BaseForecaster,
     source: Source,
@@ -98,7 +104,7 @@ def report(name: str, model: BaseForecaster, source: Source, n_histories: int) -
     """Print a row for the model."""
     cells = []
     for kind in "observed", "underlying":
-        shares = coverage(model, source, n_histories, kind)
+        shares = coverage(taken_as_true(model), source, n_histories, kind)
         mean, error = shares.mean(), shares.mean(axis=1).std(ddof=1) / np.sqrt(n_histories)
         verdict = "met" if TARGET[0] <= mean <= TARGET[1] else "MISSED"
         steps = f"{shares[:, 0].mean():7.1%}{shares[:, -1].mean():7.1%}"

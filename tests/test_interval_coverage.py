@@ -3,11 +3,11 @@
 import pytest
 
 import mortality_sklearn
-from benchmarks.interval_coverage import CASES, TARGET, coverage
+from benchmarks.interval_coverage import CASES, TARGET, coverage, taken_as_true
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_intervals_cover_data_simulated_from_the_model(name):
-    model = getattr(mortality_sklearn, name)()
+    model = taken_as_true(getattr(mortality_sklearn, name)())
     shares = coverage(model, CASES[name], n_histories=30, horizon=3, n_paths=200)
     assert TARGET[0] <= shares.mean() <= TARGET[1]

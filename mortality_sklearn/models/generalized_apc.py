@@ -70,6 +70,11 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
     jump_off : {"fitted", "observed"}, default="fitted"
         The rates of the last year that the forecast starts from. A cell without deaths always
         starts from its fitted rate.
+    intervals : {"empirical", "model", "published"}, default="empirical"
+        "published" paths are StMoMo's: the shocks of the indexes, and the bootstrap if there is
+        one. "model" adds the errors of the estimates, and is right if the model is true.
+        "empirical" also adds what the model leaves out: misfit that persists and grows, and a
+        drift that changes.
     min_deaths : float, default=10
         An age, year or cohort with fewer deaths in all is topped up with pseudo-deaths at the
         rates of a smooth surface. With free age functions, an age needs five times as many in
@@ -142,6 +147,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
         cohort_order: OrderSetting | None = None,
         cohort_lookback: int | None = None,
         jump_off: str = "fitted",
+        intervals: str = "empirical",
         min_deaths: float = 10,
         n_bootstrap: int = 0,
         bootstrap: str = "semiparametric",
@@ -160,6 +166,7 @@ class GeneralizedAgePeriodCohort(CohortForecaster):
             cohort_order=cohort_order,
             cohort_lookback=cohort_lookback,
             jump_off=jump_off,
+            intervals=intervals,
             min_deaths=min_deaths,
             n_bootstrap=n_bootstrap,
             bootstrap=bootstrap,

@@ -112,7 +112,7 @@ class LeeCarter(EmpiricalIntervals, IndexForecaster):
         self.ax_, self.bx_ = data.layout.by_age(ax), data.layout.by_age(bx)
         fitted = np.arange(len(data.years)) >= self._first[:, None]
         self.kt_ = data.layout.by_year(np.where(fitted, kt, np.nan), data.years)
-        self.first_year_ = data.layout.by_population(data.years[self._first])
+        self.first_year_ = data.layout.by_population(np.asarray(data.years[self._first].tolist()))
         self.drift_ = data.layout.by_population(random_walk.drift(kt))
 
     def _factors(self, data: Cube) -> tuple[Factors, BoolArray]:

@@ -1,15 +1,22 @@
 """The Poisson family's forecasts, paths and bootstrap."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose
 
+import mortality_sklearn as ms
 from benchmarks import known_models as known
-from mortality_sklearn import M7, AgePeriodCohort, CairnsBlakeDowd, PoissonLeeCarter
 from mortality_sklearn.base import _draws as simulation
 from mortality_sklearn.panel import combine, rates
+
+M7, AgePeriodCohort, CairnsBlakeDowd, PoissonLeeCarter = (
+    partial(member, intervals="model")
+    for member in (ms.M7, ms.AgePeriodCohort, ms.CairnsBlakeDowd, ms.PoissonLeeCarter)
+)
 
 
 def simulate(model, exposure=1e7, seed=0, n_years=50):
@@ -30,6 +37,40 @@ def test_period_indexes_walk_jointly_with_their_drifts():
     assert_allclose(np.log(model.predict([2024]).iloc[0]), model.bx_ @ centre)
     indexes = log_paths(model, 2024) @ np.linalg.pinv(model.bx_).T
     assert_allclose(np.cov(indexes.T), changes.cov() * (5 + 25 / 49) * 48 / 46, rtol=0.1)
+
+
+def test_published_paths_hold_the_shocks_of_the_indexes_and_nothing_else():
+    model = M7(intervals="published", cohort_order=(0, 1, 0)).fit(simulate(known.m7, 1e3))
+    periods = 5 * np.diag(model.bx_ @ model.kt_.diff().cov() @ model.bx_.T)
+    cohorts = np.maximum(2024 - model.ages_ - 1956, 0) * model.gc_.diff().var()
+    assert_allclose(log_paths(model, 2024).var(axis=0), periods + cohorts, rtol=0.08)
+    index = model.predict_index([2024]).loc[2024]
+    assert_allclose(index["upper"] - index["kt"], 1.96 * 5**0.5 * model.kt_.diff().std(), 1e-4)
+
+
+def test_published_arima_indexes_are_independent_and_the_models_own_are_not():
+    counts = simulate(known.cairns_blake_dowd)
+    model = CairnsBlakeDowd(period_order=(0, 1, 0)).fit(counts)
+    past = model.kt_.diff().corr().loc[1, 2]
+    assert abs(past) > 0.3
+    for intervals, expected in ("published", 0), ("model", past):
+        paths = log_paths(model.set_params(intervals=intervals), 2021)
+        correlation = np.corrcoef(np.linalg.pinv(model.bx_) @ paths.T)[0, 1]
+        assert correlation == pytest.approx(expected, abs=0.06)
+
+
+def test_default_paths_allow_for_misfit_but_not_for_cells_without_weight():
+    counts = simulate(known.cairns_blake_dowd)
+    spoilt = counts.copy()
+    spoilt.loc[2012:2018, "deaths"] = 2 * counts["deaths"].loc[2012:2018].to_numpy()
+    aside = ms.CairnsBlakeDowd(weights=lambda year, age: (year < 2012) | (year > 2018))
+    clean, cleaned = (log_paths(aside.fit(panel), 2025, 200) for panel in (counts, spoilt))
+    assert_allclose(cleaned, clean)
+    counts["deaths"] = counts["deaths"] * np.exp(0.2 * np.cos(np.arange(30) / 4))
+    usual, own = (
+        log_paths(m().fit(counts), 2020, 200) for m in (ms.CairnsBlakeDowd, CairnsBlakeDowd)
+    )
+    assert usual.std(axis=0).mean() > 3 * own.std(axis=0).mean()
 
 
 def test_a_cohort_keeps_its_effect_and_only_unseen_cohorts_are_uncertain():

@@ -126,15 +126,28 @@ def test_census_years_alone_are_evidence(filled):
     if filled:
         smooth = Cube.from_panel(np.exp(np.log(census).interpolate()))
         census = Cube.from_panel(census).altered("interpolation", smooth).to_panel()
-    lower, upper = CairnsBlakeDowd().fit(census).predict_interval([51, 60], n_paths=200)
-    future = rates(counts).loc[[51, 60]]
-    assert ((lower <= future) & (future <= upper)).mean(axis=1).between(0.9, 0.99).all()
+    model, future = CairnsBlakeDowd().fit(census), rates(counts).loc[[51, 60]]
+    for intervals in "model", "empirical":
+        lower, upper = model.set_params(intervals=intervals).predict_interval(future, n_paths=200)
+        assert ((lower <= future) & (future <= upper)).mean(axis=1).between(0.9, 0.99).all()
+
+
+def test_census_years_give_a_cohort_effect_for_each_decade_only():
+    counts = simulate(known.renshaw_haberman, n_years=42)
+    census = counts.loc[:2010:10].reindex(range(1970, 2011))
+    model = RenshawHaberman().fit(census)
+    assert set(np.diff(model.gc_.index)) == {10}
+    assert model.score(counts.loc[2011:]) > -0.06
+    with pytest.warns(DataWarning, match="b has data only every 10 years"):
+        AgePeriodCohort().fit(combine({"a": counts.loc[:2010], "b": census}))
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_each_period_index_can_have_its_own_arima_model():
     counts = simulate(known.cairns_blake_dowd, 1e7, n_years=50)
-    model = CairnsBlakeDowd(period_order=[(1, 1, 0), (0, 1, 1, False)]).fit(counts)
+    model = CairnsBlakeDowd(period_order=[(1, 1, 0), (0, 1, 1, False)], intervals="model").fit(
+        counts
+    )
     index = model.predict_index([2030]).loc[2030]
     for term, order, trend in (1, (1, 1, 0), "t"), (2, (0, 1, 1), "n"):
         scale = model.kt_[term].diff().std()

@@ -12,7 +12,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
 from mortality_sklearn import checks
-from mortality_sklearn.base import Draw, IndexForecast, IndexForecaster
+from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
 from mortality_sklearn.models._poisson import messages as poisson_warnings
 from mortality_sklearn.models._poisson import orders
 from mortality_sklearn.models._poisson import tables as poisson_tables
@@ -24,7 +24,7 @@ from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.observations.dispersion import dispersed_rates
 from mortality_sklearn.numerics.poisson import bootstrap, paths, plausibility, statistics
 from mortality_sklearn.numerics.poisson.fit import LEAST_YEARS, Fit, Problem, fit
-from mortality_sklearn.numerics.poisson.grid import Grid, observed_cohorts
+from mortality_sklearn.numerics.poisson.grid import Grid, least_gap, observed_cohorts
 from mortality_sklearn.numerics.poisson.links import LINKS
 from mortality_sklearn.numerics.poisson.newton import Solution
 from mortality_sklearn.numerics.poisson.projection import Projection
@@ -32,7 +32,7 @@ from mortality_sklearn.numerics.time_series.exact_arima import Order
 from mortality_sklearn.panel import Cube
 
 
-class PoissonForecaster(IndexForecaster):
+class PoissonForecaster(EmpiricalIntervals, IndexForecaster):
     """A member of the family says what its terms are, in `_specification`.
 
     `GeneralizedAgePeriodCohort` describes the parameters and the fitted attributes.
@@ -41,7 +41,6 @@ class PoissonForecaster(IndexForecaster):
     _needs_counts = True
     _gap_rule = f"zeros count as such, missing cells are left out, and {poisson_warnings.TOP_UP}"
     _with_young_ages: ClassVar[str | None] = None  # what then befalls a model for old ages
-    _shocks_only = False
     _rules: ClassVar[dict[str, checks.Rule]] = {
         "link": checks.choice(*LINKS),
         "min_cohort_cells": checks.integer(1) | checks.NONE,
@@ -50,6 +49,7 @@ class PoissonForecaster(IndexForecaster):
         "period_order": orders.ORDERS | checks.NONE,
         "period_lookback": checks.integer(1) | checks.NONE,
         "jump_off": checks.choice("fitted", "observed"),
+        "intervals": checks.choice("empirical", "model", "published"),
         "min_deaths": checks.number(0, above=True),
         "n_bootstrap": checks.integer(0),
         "bootstrap": checks.choice(*bootstrap.KINDS),
@@ -69,6 +69,7 @@ class PoissonForecaster(IndexForecaster):
         period_order: OrderSetting | Sequence[OrderSetting] | None = None,
         period_lookback: int | None = None,
         jump_off: str = "fitted",
+        intervals: str = "empirical",
         min_deaths: float = 10,
         n_bootstrap: int = 0,
         bootstrap: str = "semiparametric",
@@ -84,6 +85,7 @@ class PoissonForecaster(IndexForecaster):
         self.period_order = period_order
         self.period_lookback = period_lookback
         self.jump_off = jump_off
+        self.intervals = intervals
         self.min_deaths = min_deaths
         self.n_bootstrap = n_bootstrap
         self.bootstrap = bootstrap
@@ -138,16 +140,20 @@ class PoissonForecaster(IndexForecaster):
         return poisson_tables.arima_table(self.data_, self._projections)
 
     def _fit(self, data: Cube) -> None:
-        model, grid = type(self).__name__, Grid.of(data.years, data.ages, data.layout.widths)
+        model, weights = type(self).__name__, cell_weights(self.weights, data)
+        gap = least_gap(np.asarray(weights.any(axis=(0, 2))))
+        grid = Grid.of(data.years, data.ages, data.layout.widths, gap)
         self._structure, self._link = self._specification().on_grid(grid), LINKS[self.link]
         if self._with_young_ages:
             poisson_warnings.of_young_ages(model, data, self._with_young_ages)
-        weights = cell_weights(self.weights, data)
+        if self._structure.b0x is not None:
+            poisson_warnings.of_sparse_years(model, data, weights, grid.spacing)
         observed, (deaths, exposure) = observed_deaths(data, weights), data.counts()
         self._dispersion = dispersions(self.dispersion, data, observed)
         unit = self._dispersion[:, None, None]
         parts = zip(deaths / unit, exposure / unit, weights, ~np.isnan(observed), strict=True)
         problems = [self._problem(grid, *p, data.layout.describe(i)) for i, p in enumerate(parts)]
+        self._set_aside = weights == 0
         self._weights = weights * np.stack([problem.used for problem in problems])
         if self.link == "logit":
             poisson_warnings.of_rates_above_two(model, data, self._weights > 0)
@@ -193,7 +199,18 @@ class PoissonForecaster(IndexForecaster):
         mean, spread = (np.transpose(a, (2, 0, 1)).reshape(-1, horizon) for a in (means, spreads))
         return {"kt": IndexForecast(self.kt_, mean, spread)}
 
-    def _simulate(self, draw: Draw) -> FloatArray:
+    @property
+    def _shocks_only(self) -> bool:
+        return self.intervals == "published"
+
+    def _is_published(self) -> bool:
+        return self.intervals != "empirical"
+
+    def _whole(self, horizon: int) -> tuple[FloatArray, FloatArray]:
+        centre, evidence = super()._whole(horizon)
+        return centre, np.where(self._set_aside, np.nan, evidence)
+
+    def _model_paths(self, draw: Draw) -> FloatArray:
         chosen, size, plain = draw.populations, (draw.horizon, draw.n_paths), self._shocks_only
         fits, information = self._projections, self._information
         exact = plain or bool(self._replicates[0])  # the estimates that a path starts from

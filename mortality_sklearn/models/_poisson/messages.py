@@ -7,6 +7,7 @@ import numpy as np
 from mortality_sklearn.base._faults import MERGING, NotConverged
 from mortality_sklearn.exceptions import DataWarning, Remedy
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
+from mortality_sklearn.numerics.poisson.grid import least_gap
 from mortality_sklearn.panel import Cube
 
 OLD_AGES_START = 40
@@ -37,6 +38,20 @@ def of_pseudo_deaths(name: str, data: Cube, added: FloatArray) -> None:
             DataWarning,
             stacklevel=4,
         )
+
+
+def of_sparse_years(name: str, data: Cube, weights: FloatArray, spacing: int) -> None:
+    """All have a cohort effect every `spacing` years, which may be too often for one of them."""
+    for population, has_data in enumerate(np.asarray(weights.any(axis=2))):
+        if (gap := data.step * least_gap(has_data)) > spacing:
+            warnings.warn(
+                f"{name}: {data.layout.describe(population)} has data only every {gap} years, so "
+                "its cohort effects cannot be told from its age effects. Fit it apart from the "
+                "populations that have more years.",
+                DataWarning,
+                stacklevel=4,
+            )
+            return
 
 
 def of_rates_above_two(name: str, data: Cube, used: BoolArray) -> None:

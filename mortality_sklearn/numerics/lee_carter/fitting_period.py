@@ -34,7 +34,7 @@ def best_period(
     A period starts with a year that has data, and has more than `min_steps` such years. Before
     it, `kt` goes back along its drift, so that the drift of the whole is that of the period.
     """
-    has_data = exposure.any(axis=2)
+    has_data = exposure.max(axis=2) > 0
     ratios, padded = [], []
     for first, (ax, bx, kt) in enumerate(fits):
         allowed = has_data[:, first] & (has_data[:, first:].sum(axis=1) > min_steps)

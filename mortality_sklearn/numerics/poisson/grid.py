@@ -13,8 +13,9 @@ _USUAL_MIN_CELLS = 4
 class Grid:
     """The cohort index has a value every `spacing` years of birth, and is linear in between.
 
-    With single ages and years, every cell lies on one of these knots. With wider cells, one value
-    for each year of birth could not be told apart from a cycle in the period indexes.
+    With single ages and years, every cell lies on one of these knots. With wider cells, or data
+    for census years only, one value for each year of birth could not be told apart from a cycle in
+    the period indexes or over age.
 
     Attributes
     ----------
@@ -36,14 +37,17 @@ class Grid:
     spacing: int
 
     @classmethod
-    def of(cls, years: IntArray, ages: IntArray, widths: FloatArray) -> "Grid":
-        """The grid of evenly spaced years. An open age group is as wide as the one below it."""
+    def of(cls, years: IntArray, ages: IntArray, widths: FloatArray, gap: int = 1) -> "Grid":
+        """The grid of evenly spaced years, of which those with data are `gap` rows apart or more.
+
+        An open age group is as wide as the one below it.
+        """
         widths = np.where(np.isinf(widths), np.append(1.0, widths[:-1]), widths)
         middles = ages + (widths - 1) / 2
         step = int(years[1] - years[0])
         first_year = years[0] + (step - 1) / 2
         typical = np.argsort(widths, kind="stable")[len(widths) // 2]
-        spacing = max(step, int(widths[typical]))
+        spacing = max(step * gap, int(widths[typical]))
         knots_before = np.ceil((middles[-1] - middles[typical]) / spacing)
         first_birth = first_year - middles[typical] - spacing * knots_before
         return cls(middles, first_year, len(years), step, first_birth, spacing)
@@ -57,6 +61,12 @@ class Grid:
     def births(self) -> FloatArray:
         """The year of birth at each knot that the training years reach."""
         return self.first_birth + self.spacing * np.arange(n_knots(self.positions()), dtype=float)
+
+
+def least_gap(has_data: BoolArray) -> int:
+    """The fewest rows from one year with data to the next."""
+    gaps = np.diff(np.flatnonzero(has_data))
+    return int(gaps.min()) if len(gaps) else 1
 
 
 def n_knots(positions: FloatArray) -> int:
