@@ -17,7 +17,7 @@ from mortality_sklearn.actuarial._scale import (
 )
 from mortality_sklearn.exceptions import DataWarning, Remedy
 from mortality_sklearn.models._graduated import base
-from mortality_sklearn.models._graduated.lives import DISPERSION
+from mortality_sklearn.models._wrapping.evidence import DISPERSION
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates, ratio
 from mortality_sklearn.numerics.life_tables import improvement
 from mortality_sklearn.numerics.observations.shocks import PANDEMIC_YEARS

@@ -9,8 +9,9 @@ from mortality_sklearn import checks
 from mortality_sklearn.base import Draw
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models._graduated.base import centres
-from mortality_sklearn.models._graduated.lives import DISPERSION, LivesForecaster
+from mortality_sklearn.models._graduated.lives import LivesForecaster
 from mortality_sklearn.models._relational.reference import TABLE, Reference, is_reference
+from mortality_sklearn.models._wrapping.evidence import DISPERSION
 from mortality_sklearn.models._wrapping.members import ESTIMATOR
 from mortality_sklearn.models.auto import AutoMortality
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates

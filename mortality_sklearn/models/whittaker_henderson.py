@@ -11,7 +11,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from mortality_sklearn import checks
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.models._graduated import base
-from mortality_sklearn.models._graduated.lives import DISPERSION
+from mortality_sklearn.models._wrapping.evidence import DISPERSION
 from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.smoothing.graduation import Graduator, differences, first_guess
 from mortality_sklearn.panel import Cube

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.base._evidence import evidence_of
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
@@ -13,8 +12,6 @@ from mortality_sklearn.numerics.observations.noise import latest_exposure
 from mortality_sklearn.numerics.smoothing.graduation import first_guess
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._amounts import recorded_sizes
-
-DISPERSION = checks.number(0, above=True) | checks.choice("auto")
 
 
 class LivesForecaster(BaseForecaster):
