@@ -106,7 +106,7 @@ def _exits(records: Records) -> tuple[DateArray, BoolArray]:
     if "death_date" not in has:
         # Where only deaths are marked, a blank is a no. Beside the word no, it is unknown.
         records.refuse(
-            ~yes & ~no & (exit < IN_FORCE) & no.any(),
+            ~yes & ~no & (exit < IN_FORCE) & (no.any() or not yes.any()),
             f"the member left, but {has['died']!r} is empty. Say whether it was by death.",
         )
     return exit, died

@@ -166,3 +166,11 @@ def test_one_of_several_sheets_of_records_must_be_chosen(tmp_path):
     with pytest.raises(InputError, match="'Works', 'Staff' all hold records"):
         read_records(path, FIELDS)
     assert read_records(path, FIELDS, sheet="Staff").table["amount"].to_dict() == {4: 2}
+
+
+def test_a_spouses_column_is_read_or_pointed_out():
+    text = "birth,sex,amount,{}\n1950-01-01,f,1,50%\n"
+    for heading in "Spouse %", "Spouse's pension (%)":
+        assert read_records(text.format(heading).encode(), FIELDS).table["spouse_share"][2] == 0.5
+    with pytest.warns(DataWarning, match="nothing was read from 'Widow benefit'"):
+        read_records(text.format("Widow benefit").encode(), FIELDS)

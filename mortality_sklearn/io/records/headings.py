@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from mortality_sklearn.checks import suggest
-from mortality_sklearn.exceptions import Remedy
+from mortality_sklearn.exceptions import RecordRemedy, Remedy
 from mortality_sklearn.io.cells import listed
 from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.panel._sexes import SEX_HEADINGS, words
@@ -50,10 +50,13 @@ _SYNONYMS = {
     "status, exit reason, reason for exit, exit type, exit status, verstorben, tod, deces",
     "death_date": "dod, died on, todesdatum, sterbedatum",
     "amount": "amount, pension, annuity, benefit, pension amount, annuity amount, benefit amount, "
-    "pension pa, pension p a, pension per year, pension per annum, jahresrente, rente, montant, "
+    "pension pa, pension p a, pension per year, pension per annum, jahresrente, montant, "
     + _both("annual, yearly", "amount, pension, annuity, benefit"),
     "spouse_share": "reversion, reversionary, "
-    + _both(f"{_SPOUSE}, reversion", "share, fraction, proportion, percent, percentage, pct"),
+    + _both(
+        f"{_SPOUSE}, spouse pension, spouses pension, reversion",
+        "share, fraction, proportion, percent, percentage, pct",
+    ),
     "spouse_birth": _both(_SPOUSE, "birth, born, dob"),
     "spouse_sex": _both(_SPOUSE, "sex, gender"),
     "start_age": "retirement age, normal retirement age, pension age, pension start age, nra, npa, "
@@ -65,7 +68,8 @@ _FILLERS = {"date", "dt", "of", "de", "d", "s", "the", "fecha"}
 def _key(heading: str) -> str:
     """`Date of birth (dd/mm/yyyy)`, `BIRTH_DT` and `birthdate` are all `birth`."""
     units = r"\([^\w()]*([dmy]+\W[dmy]+\W[dmy]+|y/n|m/f|[01]/[01]|gbp|eur|usd|chf|p\.?a\.?)?\W*\)"
-    parts = words(re.sub(units, "", heading.replace("D.O.", "DO"), flags=re.I)).split()
+    heading = heading.replace("D.O.", "DO").replace("%", " percent ")
+    parts = words(re.sub(units, "", heading, flags=re.I)).split()
     key = re.sub("^dateof|date$", "", "".join(part for part in parts if part not in _FILLERS))
     # "Death" alone says whether, not when.
     return "dod" if key in ("death", "died") and re.search("date|dt", "".join(parts)) else key
@@ -118,4 +122,26 @@ def match(headings: list[str], fields: Mapping[str, Field], origin: Origin) -> d
                 Remedy("rename", {rivals[0]: name}),
                 ".",
             )
-    return {name: positions[0] for name, positions in found.items()}
+    columns = {name: positions[0] for name, positions in found.items()}
+    _report_unread_spouses(headings, fields, columns, origin)
+    return columns
+
+
+def _report_unread_spouses(
+    headings: list[str], fields: Mapping[str, Field], columns: dict[str, int], origin: Origin
+) -> None:
+    """An optional column that is not recognised would leave spouses' pensions out unnoticed."""
+    absent = [name for name in fields if name.startswith("spouse_") and name not in columns]
+    about = {*_SPOUSE.split(", "), "widow", "widows", "reversion", "reversionary"}
+    unread = [
+        heading
+        for position, heading in enumerate(headings)
+        if position not in columns.values() and about & set(words(heading).split())
+    ]
+    if absent and unread:
+        origin.say(
+            f"nothing was read from {listed(map(repr, unread))}, and no column holds "
+            f"{' or '.join(absent)}. If one does, name it as with ",
+            RecordRemedy("rename", {unread[0]: absent[0]}),
+            ".",
+        )

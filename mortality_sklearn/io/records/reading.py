@@ -192,15 +192,14 @@ def _named(cells: pd.DataFrame, origin: Origin, fields: Mapping[str, Field]) -> 
 
 
 def _refuse_repeats(records: Records) -> None:
-    names = records.table["id"]
+    names, unnamed = records.table["id"], replace(records, headings={})
     if names.dtype.kind not in "iuf":
         names = pd.Series(each(names, lambda text: None if values.is_blank(text) else text))
     records.refuse(
         names.duplicated() & names.notna(),
         lambda at: Advice(
-            f"this identifier is in {records.origin.row_word} "
-            f"{records.table.index[names.isin([names.iloc[at]]).argmax()]} too. Remove one of the "
-            "records, or pass ",
+            f"this identifier is in {unnamed.row(names.isin([names.iloc[at]]).argmax())} too. "
+            "Remove one of the records, or pass ",
             Remedy("allow_repeats", True),
             " to count each as a life of its own.",
         ),

@@ -38,7 +38,9 @@ class Records:
 
     def row(self, position: int) -> str:
         """The line or row of the record at `position`, with its identifier if it has one."""
-        row = f"{self.origin.row_word} {self.table.index[position]}"
+        index = self.table.index
+        row = f"{self.origin.row_word} {index[position]}"
+        row = row if index.is_unique else f"position {position}"
         name = as_text(self.table["id"].iloc[position]) if "id" in self.headings else ""
         return f"{row} ({self.headings['id']} {name:.40})" if name else row
 

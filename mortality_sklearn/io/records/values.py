@@ -89,11 +89,13 @@ def read_quantities(records: Records, name: str, kind: str) -> FloatArray:
 
 
 def _bare(cell: Any, kind: str) -> Any:
-    """A cell without its currency, or the value of a fraction such as 2/3."""
+    """A cell without its currency, or the value of a share such as 2/3 or 50%."""
     if not isinstance(cell, str):
         return cell
     if kind == "share" and (found := re.fullmatch(r"(\d{1,3})/([1-9]\d{0,2})", cell.strip())):
         return int(found[1]) / int(found[2])
+    if kind == "share" and (found := re.fullmatch(r"(\d+(?:[.,]\d+)?) ?%", cell.strip())):
+        return float(found[1].replace(",", ".")) / 100
     return _CURRENCY.sub("", cell).strip()
 
 
