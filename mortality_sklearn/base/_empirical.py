@@ -10,7 +10,7 @@ from mortality_sklearn import checks
 from mortality_sklearn.base._draws import Draw
 from mortality_sklearn.base._evidence import evidence_of
 from mortality_sklearn.base._forecaster import BaseForecaster
-from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.numerics.misfit.errors import expected_errors
 from mortality_sklearn.numerics.misfit.history import History
 from mortality_sklearn.numerics.misfit.outlook import Outlook
@@ -62,20 +62,36 @@ class EmpiricalIntervals(BaseForecaster):
         return outlook.paths(own, draw.n_paths, draw.noise, added.common, added.own)
 
     def _exact_quantiles(self, horizon: int, levels: FloatArray, noise: bool) -> FloatArray | None:
-        overridden = type(self)._simulate is not EmpiricalIntervals._simulate
-        if self._is_published() or self._builds_on_model_paths or overridden:
+        return self._closed_form(self._rows(None), horizon, levels, noise)
+
+    def _exact_quantiles_of(
+        self, rows: IntArray, horizon: int, levels: FloatArray, noise: bool
+    ) -> FloatArray | None:
+        if self._overrides("_exact_quantiles"):
+            return super()._exact_quantiles_of(rows, horizon, levels, noise)
+        return self._closed_form(rows, horizon, levels, noise)
+
+    def _closed_form(
+        self, rows: IntArray, horizon: int, levels: FloatArray, noise: bool
+    ) -> FloatArray | None:
+        """The quantiles of some populations, if no paths but this class's go into them."""
+        if self._is_published() or self._builds_on_model_paths or self._overrides("_simulate"):
             return None
-        centre, evidence = self._whole(horizon)
-        batches = (slice(start, start + _BATCH) for start in range(0, len(centre), _BATCH))
-        parts = [self._outlook(centre, evidence, rows).quantiles(levels, noise) for rows in batches]
+        whole, batches = self._whole(horizon), np.split(rows, range(_BATCH, len(rows), _BATCH))
+        parts = [self._outlook(*whole, batch).quantiles(levels, noise) for batch in batches]
         return np.concatenate(parts, axis=1)
+
+    def _overrides(self, hook: str) -> bool:
+        return getattr(type(self), hook) is not getattr(EmpiricalIntervals, hook)
 
     def _whole(self, horizon: int) -> tuple[FloatArray, FloatArray]:
         """The forecast, positive everywhere, and the observed rates, of all populations."""
-        centre, lowest = self._project(horizon), self.data_.complete_rates.min(1, keepdims=True)
-        return np.where(centre > 0, centre, lowest), evidence_of(self.data_)
+        centre = self._project(horizon)
+        if (centre <= 0).any():
+            centre = np.where(centre > 0, centre, self.data_.complete_rates.min(1, keepdims=True))
+        return centre, evidence_of(self.data_)
 
-    def _outlook(self, centre: FloatArray, evidence: FloatArray, rows: slice) -> Outlook:
+    def _outlook(self, centre: FloatArray, evidence: FloatArray, rows: slice | IntArray) -> Outlook:
         data, rates = self.data_, evidence[rows]
         exposure = np.asarray(data.with_counts.exposure)[rows]
         counted = (rates == 0).any(axis=1, keepdims=True) | (data.exposure is not None)
