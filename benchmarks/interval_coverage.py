@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
 import mortality_sklearn as ms
@@ -72,8 +73,9 @@ VARIANTS: list[tuple[str, BaseForecaster, Source]] = [
 
 
 def taken_as_true(model: BaseForecaster) -> BaseForecaster:
-    """A Poisson model gets its own paths: the default also allows for misfit, and there is none."""
-    return model.set_params(intervals="model") if isinstance(model, PoissonForecaster) else model
+    """The model with its own paths: the default also allows for misfit, and there is none."""
+    own = "model" if isinstance(model, PoissonForecaster) else "published"
+    return clone(model).set_params(intervals=own)
 
 
 def coverage(
@@ -104,7 +106,7 @@ def report(name: str, model: BaseForecaster, source: Source, n_histories: int) -
     """Print a row for the model."""
     cells = []
     for kind in "observed", "underlying":
-        shares = coverage(taken_as_true(model), source, n_histories, kind)
+        shares = coverage(model, source, n_histories, kind)
         mean, error = shares.mean(), shares.mean(axis=1).std(ddof=1) / np.sqrt(n_histories)
         verdict = "met" if TARGET[0] <= mean <= TARGET[1] else "MISSED"
         steps = f"{shares[:, 0].mean():7.1%}{shares[:, -1].mean():7.1%}"
@@ -123,11 +125,20 @@ def main() -> None:
     )
     with threadpool_limits(1), warnings.catch_warnings(action="ignore", category=DataWarning):
         for name in arguments.models:
-            report(name, getattr(ms, name)(), CASES[name], arguments.histories)
+            report(name, taken_as_true(getattr(ms, name)()), CASES[name], arguments.histories)
         print("\nOther settings and other data")
         for label, model, source in VARIANTS:
             if type(model).__name__ in arguments.models:
-                report(f"{type(model).__name__}, {label}", model, source, arguments.histories)
+                report(
+                    f"{type(model).__name__}, {label}",
+                    taken_as_true(model),
+                    source,
+                    arguments.histories,
+                )
+        if "LeeCarter" in arguments.models:
+            report(
+                "LeeCarter, default paths", ms.LeeCarter(), CASES["LeeCarter"], arguments.histories
+            )
 
 
 if __name__ == "__main__":

@@ -38,7 +38,14 @@ FEWEST_YEARS = 20
 
 
 def windows(data: Path, study: str) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """The training and the test years of each country on its own, by sex and to 90+."""
+    """The training and the test years of each country on its own, by sex and to 90+.
+
+    The "world" is one window of the UN's five-year periods, with all its countries together.
+    """
+    if study == "world":
+        world = studies.world(data)
+        yield world.loc[:2005], world.loc[2010:]
+        return
     first, origins, horizon = STUDIES[study]
     for code in studies.countries(data):
         counts = select(studies.hmd_counts(data, [code]), sex=["female", "male"])
@@ -89,7 +96,7 @@ def scores(name: str, train: pd.DataFrame, test: pd.DataFrame) -> Iterator[dict[
 def main() -> None:
     options = studies.parser(__doc__)
     options.add_argument("--models", nargs="+", default=MODELS)
-    options.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
+    options.add_argument("--studies", nargs="+", choices=[*STUDIES, "world"], default=["hmd"])
     arguments = options.parse_args()
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for study in arguments.studies:
