@@ -24,7 +24,9 @@ MODELS = [
     ms.PoissonLeeCarter(),
     ms.AgePeriodCohort(),
     ms.CairnsBlakeDowd(),
+    ms.M6(),
     ms.M7(),
+    ms.M8(),
     ms.Plat(),
 ]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.poisson import ridge
@@ -17,7 +18,7 @@ from mortality_sklearn.numerics.poisson.top_up import pseudo_deaths, smooth_rate
 
 LEAST_YEARS = 3  # from which a walk has a drift and a variance
 _PROPORTIONAL_ROUNDS = 20
-_STEPS_BEFORE_TURNING = 20
+_STEPS_BEFORE_SEARCH, _STEPS_AT_A_POINT, _SEARCH_TOLERANCE = 20, 30, 0.02  # chosen by hand
 
 
 @dataclass(frozen=True)
@@ -139,7 +140,7 @@ def fit(problem: Problem, start: Parameters | None = None) -> Fit:
     if start is None:
         guess = _first_guess(deaths, exposure, structure, link, positions)
         if ridge.has_ridge(structure):
-            final, solution = structure, _on_both_sides(solve, problem, guess)
+            final, solution = structure, _along_ridge(solve, problem, guess)
         else:
             final, solution = _in_stages(solve, structure, guess)
     else:
@@ -176,21 +177,29 @@ def _in_stages(
     return structure, curved
 
 
-def _on_both_sides(solve: Callable[..., Solution], problem: Problem, guess: Parameters) -> Solution:
-    """A fit that is slow to converge may be running out along the `ridge`: try its other side."""
-    structure, first_steps = problem.structure, min(_STEPS_BEFORE_TURNING, problem.max_iter)
-    first = solve(structure, guess, first_steps)
-    if first.converged or not (left := problem.max_iter - first_steps):
+def _along_ridge(solve: Callable[..., Solution], problem: Problem, guess: Parameters) -> Solution:
+    """A fit that is slow to converge is running out along the `ridge`: search that for the peak."""
+    structure, rows = problem.structure, problem.rows
+    first = solve(structure, guess, min(_STEPS_BEFORE_SEARCH, problem.max_iter))
+    if first.converged or first.n_iter == problem.max_iter:
         return first
-    near, places = identify(first.parameters, structure), np.flatnonzero(problem.estimated)
-    ends = near, ridge.mirror(near, problem.grid, problem.rows, problem.cohorts[0], places)
-    tries = [solve(structure, end, min(first_steps, left)) for end in ends]
-    best = min(tries, key=lambda solution: solution.deviance)
-    n_iter = first.n_iter + best.n_iter
-    if not best.converged and n_iter < problem.max_iter:
-        best = solve(structure, best.parameters, problem.max_iter - n_iter)
-        n_iter += best.n_iter
-    return replace(best, n_iter=n_iter)
+    tried, slope = [first], ridge.slope(first.parameters, rows)
+    cohorts = problem.cohorts[0], np.flatnonzero(problem.estimated)
+
+    def best() -> Parameters:
+        return min(tried, key=lambda solution: solution.deviance).parameters
+
+    def deviance(share: float) -> float:  # at `share / slope`, held there by the cohort trend
+        start = ridge.moved(
+            best(), slope / (share or _SEARCH_TOLERANCE), problem.grid, rows, *cohorts
+        )
+        tried.append(solve(replace(structure, held_degree=1), start, _STEPS_AT_A_POINT))
+        return tried[-1].deviance
+
+    if slope:
+        minimize_scalar(deviance, bracket=(1, -1), tol=_SEARCH_TOLERANCE)
+    last = solve(structure, best(), problem.max_iter - first.n_iter)
+    return replace(last, n_iter=first.n_iter + last.n_iter)
 
 
 def _first_guess(
