@@ -27,9 +27,8 @@ from mortality_sklearn.io.options import Options, as_list
 from mortality_sklearn.io.origin import Notes, Origin
 from mortality_sklearn.io.publishers import as_ordinary
 from mortality_sklearn.io.publishers.soa import mortality_sheets
-from mortality_sklearn.io.tables.finding import find_tables
+from mortality_sklearn.io.tables.finding import any_header, find_tables
 from mortality_sklearn.io.tables.grid import Grid, read_grid
-from mortality_sklearn.io.tables.header import find_header
 from mortality_sklearn.io.tables.rows import NO_ROWS
 from mortality_sklearn.io.writing.tables import (
     tidy_with_facts,
@@ -162,7 +161,7 @@ def origins_of(
 
 def grids_of(source: Any, origin: Origin) -> list[Grid]:
     """The numbers of each table in a source, as they stand there."""
-    sheets = read_sheets(source, origin, partial(find_header, origin=origin))
+    sheets = read_sheets(source, origin, partial(any_header, origin=origin))
     tables = find_tables(list(map(_as_tidy, mortality_sheets(sheets))))
     if empty := next((table for table in tables if table.body.empty), None):
         raise empty.origin.error(NO_ROWS)

@@ -43,7 +43,10 @@ def report_likely_cut(data: Cube, user: str) -> None:
 
 
 def inhuman_schedule(data: Cube) -> Advice | None:
-    """Why some population's rates, over all its years, cannot be human mortality; else `None`."""
+    """Why some population's rates, over all its years, cannot be human mortality; else `None`.
+
+    The remedies are options of `read_panel`.
+    """
     ages, widths = data.ages, np.diff(data.ages)
     if len(ages) < _FEWEST_GROUPS:
         return None
@@ -65,7 +68,7 @@ def inhuman_schedule(data: Cube) -> Advice | None:
         (ratio(events, weights)[:, :-1] * widths)[:, ages[:-1] < ages[0] + 10], axis=1
     )
     old, middle = band(75, 90), band(45, 65)
-    measure, per = Remedy("measure", owner="read_panel"), Remedy("per", owner="read_panel")
+    measure, per = Remedy("measure"), Remedy("per")
     findings: list[tuple[BoolArray, tuple[object, ...]]] = [
         (
             (hazard > _MOST_HAZARD) & (ages[0] <= 60) & is_telling(0, ages[0] + 10, 1.0),

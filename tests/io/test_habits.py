@@ -105,6 +105,13 @@ def years_over_functions():
             yield [sex * (age == 0), label, *(v for y in YEARS for v in (rate(sex, y, age), 50))]
 
 
+def flags_beside_values():
+    yield from [["Death rates"], ["", *(cell for year in YEARS for cell in (year, "", "", ""))]]
+    yield ["", *["weiblich", "", "männlich", ""] * 3]
+    for age, label in AGES.items():
+        yield [f"{label} Jahre", *(c for y in YEARS for s in SEXES for c in (rate(s, y, age), "e"))]
+
+
 def unnamed_stubs():
     yield from [["Death rates"], ["", "", "Women", "Men"]]
     for year in YEARS:
@@ -124,6 +131,7 @@ def unnamed_stubs():
         titled_blocks,
         sexes_over_years,
         years_over_functions,
+        flags_beside_values,
         unnamed_stubs,
     ],
 )

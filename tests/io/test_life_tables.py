@@ -48,7 +48,9 @@ def test_dx_and_ex_are_not_deaths_and_exposure(table, radix):
     assert e0(panel) == pytest.approx(table["ex"][0], abs=1e-3)
 
 
-@pytest.mark.parametrize("columns", [["qx", "ex"], ["lx", "Tx"], ["qx", "lx", "Tx"], ["dx", "ex"]])
+@pytest.mark.parametrize(
+    "columns", [["qx", "ex"], ["lx", "Tx"], ["qx", "Tx"], ["qx", "lx", "Tx"], ["dx", "ex"]]
+)
 @pytest.mark.parametrize("label", ["85", "85+"])
 def test_an_open_group_keeps_its_life_expectancy(table, columns, label):
     short = table.loc[:85].copy()
@@ -56,6 +58,26 @@ def test_an_open_group_keeps_its_life_expectancy(table, columns, label):
     panel, _ = read(short[columns].rename(index={85: label}), year=2000)
     assert life_expectancy(panel, age=85).iloc[0] == pytest.approx(table["ex"][85])
     assert e0(panel) == pytest.approx(table["ex"][0], abs=1e-3)
+
+
+def test_a_table_that_stops_early_goes_on_as_its_life_expectancy_says(table):
+    panel, notes = read(table.loc[:100, ["qx", "ex"]], year=2000)
+    assert "101+ was added" in notes and panel.loc[2000, 100] == pytest.approx(
+        1 / (1 / table["qx"][100] - 0.5)
+    )
+    assert life_expectancy(panel, age=100).iloc[0] == pytest.approx(table["ex"][100])
+
+
+def test_ages_may_end_where_the_next_begin_under_long_headings(file, table):
+    names = {
+        "qx": "Probability of dying between ages x and x + 1",
+        "lx": "Number surviving to age x",
+    }
+    labels = {age: f"{age}-{age + 1}" for age in AGES} | {110: "110 and over"}
+    text = table[list(names)].rename(index=labels, columns=names).to_csv()
+    assert e0(read(file(f"Life table for 2019\n{text}"))[0]) == pytest.approx(
+        table["ex"][0], abs=1e-3
+    )
 
 
 def test_a_table_closed_by_certain_death_stays_closed(file):

@@ -1,5 +1,6 @@
 """Downloads from statistical offices. Expected values are read off the files."""
 
+import pandas as pd
 import pytest
 
 from mortality_sklearn.actuarial import life_expectancy, life_table
@@ -58,7 +59,12 @@ def test_overlapping_periods_keep_their_length(office):
     assert panel.loc[2017, ("male", 0)] == 0.004276 and panel.loc[2016, ("female", 0)] == 0.003554
     cube = Cube.from_panel(panel)
     assert (cube.step, cube.period) == (1, 3)
-    assert Cube.from_panel(read(office("12621*"))[0]).period == 3
+
+
+def test_a_dash_is_zero_among_counts_but_not_among_probabilities(office):
+    panel, _ = read(office("12621*"))
+    assert Cube.from_panel(panel).period == 3 and pd.isna(panel.loc[1991, ("male", 95)])
+    assert not inspect_files(office("12613*")).sources[0].values["value"].isna().any()
 
 
 def test_sheets_may_end_at_different_ages(office):

@@ -20,7 +20,8 @@ def long():
 
 
 @pytest.mark.parametrize(
-    ("column", "value"), [("sex", "mael"), ("age", 145), ("year", 2091), ("sex", "")]
+    ("column", "value"),
+    [("sex", "mael"), ("age", 145), ("year", 2091), ("year", 1980), ("sex", "")],
 )
 def test_a_slip_in_one_row_is_named_with_its_line(file, long, column, value):
     table = long.copy()

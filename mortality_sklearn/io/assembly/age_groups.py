@@ -48,7 +48,10 @@ def _with_ends(grid: Grid) -> Grid:
         groups[at] = starts[at] + is_taken.any(), OPEN
     is_range = (ends - starts > 1) & (ends < OPEN)
     inner = ends[is_range][:-1]
-    if len(inner) and np.isin(inner - 1, starts).all() and not np.isin(inner, starts).all():
+    is_chain = len(inner) > 1 and np.array_equal(ends[:-1] - 1, starts[1:])  # 0-1, 1-2, ...
+    if is_chain or (
+        len(inner) and np.isin(inner - 1, starts).all() and not np.isin(inner, starts).all()
+    ):
         ends[is_range] -= 1  # 0-5, 5-10, ...
     elif groups[0].tolist() == [0, 2] and 1 in starts and 2 not in starts:
         ends[0] = 1  # 0-1, 1-4, 5-9, ...

@@ -5,12 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from mortality_sklearn.exceptions import Remedy
+from mortality_sklearn.io.assembly.age_groups import with_open_group
 from mortality_sklearn.io.tables.grid import Grid
 from mortality_sklearn.io.tables.labels import OPEN, UNSTATED
 from mortality_sklearn.io.tables.life_table import EXPECTANCY, FUNCTIONS, TABLE_DEATHS, YEARS_LEFT
 from mortality_sklearn.io.tables.units import UNNAMED
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
-from mortality_sklearn.numerics.life_tables.life_table import CLOSING_RATE, rates_from_probabilities
+from mortality_sklearn.numerics.life_tables.life_table import (
+    CLOSING_RATE,
+    rates_from_probabilities,
+    survivors,
+)
 from mortality_sklearn.numerics.life_tables.schedules import HIGH_RATE
 from mortality_sklearn.panel._sexes import SEXES
 
@@ -81,8 +86,9 @@ def as_probabilities(grid: Grid) -> Grid:
     expectancy = np.full(q.shape, np.nan)
     if EXPECTANCY in grid.measures:
         expectancy = _part(grid, EXPECTANCY)
-    elif {YEARS_LEFT, "survivors"} <= set(grid.measures):
-        expectancy = ratio(_part(grid, YEARS_LEFT), _part(grid, "survivors"))
+    elif YEARS_LEFT in grid.measures:
+        alive = _part(grid, "survivors") if "survivors" in grid.measures else _on_radix(grid, q)
+        expectancy = ratio(_part(grid, YEARS_LEFT), alive)
     present = np.logical_or.reduce(grid.present, keepdims=True)
     grid = replace(grid, measures=["probability"], values=q[None], present=present, last=None)
     if len(grid.groups) < 2:
@@ -113,6 +119,15 @@ def _from_survivors(grid: Grid) -> FloatArray:
     return 1 - ratio(np.append(alive[..., 1:], 0 * alive[..., -1:], axis=-1), alive)
 
 
+def _on_radix(grid: Grid, q: FloatArray) -> FloatArray:
+    """The survivors of a table without `lx`, on the radix that its `Tx` implies."""
+    alive, years = survivors(q), _part(grid, YEARS_LEFT)
+    lived = (alive[..., 1:] + alive[..., :-1]) / 2 * np.diff(grid.groups[:, 0])
+    radix = ratio(years[..., :1] - years[..., -1:], lived.sum(axis=-1, keepdims=True))
+    rounded = 10 ** np.round(np.log10(np.where(radix > 0, radix, np.nan)))
+    return alive * np.where(np.abs(radix / rounded - 1) < 0.02, rounded, radix)
+
+
 def _survive(q: FloatArray) -> FloatArray:
     return np.nanprod(1 - q[..., :-1], axis=-1)
 
@@ -134,9 +149,29 @@ def _with_open_group(grid: Grid, expectancy: FloatArray) -> Grid | None:
     elif groups[-1, 1] in (UNSTATED, groups[-1, 0] + 1) and (_survive(q)[is_known] < _FEW).all():
         grid.origin.say(f"hardly anyone reaches age {groups[-1, 0]}, so it is the open group.")
     else:
-        return None
+        return _with_group_beyond(grid, years)
     groups[-1, 1] = OPEN
     return replace(grid, groups=groups, values=q[None])
+
+
+def _with_group_beyond(grid: Grid, years: FloatArray) -> Grid | None:
+    """Where a table stops at a single age that some outlive, its `ex` says how long they live."""
+    (before, _), (start, end) = grid.groups[-2:]
+    last = grid.values[0, ..., -1]
+    beyond = ratio(1 - last, years - (1 - last / 2))
+    rise = ratio(beyond, last / (1 - last / 2))[~np.isnan(last)]
+    is_single = start - before == 1 and end in (UNSTATED, start + 1)
+    if not is_single or not ((rise > 0.7) & (rise < 3)).all() or (beyond >= CLOSING_RATE).any():
+        return None
+    grid.origin.say(
+        f"the table stops at age {start}. The open group {start + 1}+ was added, with the rate "
+        "that gives back the table's life expectancies."
+    )
+    groups = grid.groups.copy()
+    groups[-1, 1] = start + 1
+    return with_open_group(
+        replace(grid, groups=groups), start + 1, (beyond / (1 + beyond / 2))[None]
+    )
 
 
 def _with_certain_end(grid: Grid, is_derived: bool) -> Grid:
@@ -162,7 +197,7 @@ def _with_certain_end(grid: Grid, is_derived: bool) -> Grid:
     if is_derived and (_survive(q)[q[..., -1] == 1] < 10 * _FEW).all():
         groups[-1, 1], q[..., -1] = OPEN, 0.5
         grid.origin.say(
-            f"nothing gives the rate from age {start}, which few reach. Half die a year."
+            f"nothing gives the rate from age {start}, which few reach. It was taken as 2/3."
         )
         return replace(grid, groups=groups, values=q[None])
     if is_derived:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortality_sklearn.io.containers.sheet import Sheet
 from mortality_sklearn.io.containers.sources import require_cells
-from mortality_sklearn.io.containers.text import decode
+from mortality_sklearn.io.containers.text import decode, first_bytes
 from mortality_sklearn.io.origin import Notes, Origin
 
 _STATEMENT = re.compile(
@@ -25,9 +25,8 @@ Fields = dict[tuple[str, str], list[str]]
 
 def matches(data: bytes) -> bool:
     """Whether a file starts with a keyword of the format."""
-    start = data[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     first = rb"(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGES?|MATRIX|CREATION-DATE|DECIMALS) ?="
-    return re.match(first, start) is not None
+    return re.match(first, first_bytes(data)) is not None
 
 
 def read_pc_axis(data: bytes, origin: Origin) -> Sheet:
@@ -50,12 +49,12 @@ def read_pc_axis(data: bytes, origin: Origin) -> Sheet:
     if not parts[1].rstrip().endswith(";") and not parts[1][-1:].isspace():
         origin.say("the data stops without its closing ';'. Check that the file is not cut off.")
     cells = pd.MultiIndex.from_product(axes).to_frame(index=False).astype(object)
-    # The format's dash is a true zero; its dots are values that are missing.
-    cells[len(axes)] = ["0" if value == '"-"' else value.strip('"') for value in values]
+    cells[len(axes)] = [value.strip('"') for value in values]
     cells.index = pd.RangeIndex(1, n_cells + 1)
     headings = ["Year" if ("TIMEVAL", name) in fields else name for name in names]
     origin.explain(f"PC-Axis, by {', '.join(names)}")
-    return Sheet(replace(origin, separator=" "), cells, [[*headings, "value"]], _title(fields))
+    origin, symbols = replace(origin, separator=" "), {"Nil": "-"}
+    return Sheet(origin, cells, [[*headings, "value"]], _title(fields), metadata=symbols)
 
 
 def _text(data: bytes, origin: Origin) -> str:

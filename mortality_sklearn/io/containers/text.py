@@ -26,7 +26,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _SEPARATORS = "\t;,| "
-_CHUNK = 5000
+_CHUNK = 20_000
 _LONGEST_HEADING = 60  # lines, over all the cells of a row
 _BLANKS_WEIGHT = 0.9  # labels and dates hold blanks too, so another separator wins a near tie
 # The stand-ins that Python gives to bytes that are not UTF-8, as Windows would show those bytes.
@@ -86,6 +86,11 @@ def _top_rows(lines: list[str], separator: str) -> dict[int, list[str]]:
         at += n_lines
         rows[at] = row
     return rows
+
+
+def first_bytes(data: bytes) -> bytes:
+    """How a text starts, whatever its encoding: enough to tell its format by."""
+    return data[:4000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
 
 
 def decode(data: bytes, origin: Origin) -> str:
@@ -168,14 +173,21 @@ def _padded(fields: list[str], sizes: list[int]) -> pd.DataFrame:
     codes, distinct = pd.factorize(np.fromiter(fields, object, len(fields)))
     cells = np.full((len(sizes), max(sizes)), "", dtype=object)
     cells[np.arange(max(sizes)) < np.array(sizes)[:, None]] = distinct[codes]
-    return pd.DataFrame(cells, dtype=object)
+    return pd.DataFrame(cells, dtype=object, copy=False)
 
 
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     """Parts under one another, each filled up to the widest with empty fields."""
-    columns = range(max((part.shape[1] for part in parts), default=0))
-    filled = [part.reindex(columns=columns, fill_value="").astype(object) for part in parts]
-    return pd.concat(filled or [pd.DataFrame()])
+    if not parts:
+        return pd.DataFrame()
+    shape = sum(map(len, parts)), max(part.shape[1] for part in parts)
+    cells, start = np.empty(shape, dtype=object, order="F"), 0
+    for part in parts:
+        rows = cells[start : start + len(part)]
+        rows[:, : part.shape[1]], rows[:, part.shape[1] :] = part.to_numpy(), ""
+        start += len(part)
+    index = np.concatenate([part.index for part in parts]).astype(np.int64)
+    return pd.DataFrame(cells, index, dtype=object, copy=False)
 
 
 def _lines(text: str, start: int) -> Iterator[str]:

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 from mortality_sklearn.io.containers.sheet import Sheet, chosen_names
-from mortality_sklearn.io.containers.text import decode
+from mortality_sklearn.io.containers.text import decode, first_bytes
 from mortality_sklearn.io.origin import Notes, Origin
 
 _Table = tuple[dict[str, str], list[str], list[list[str]]]
@@ -27,15 +27,15 @@ _CUT_OFF = "The file seems to be cut off: download it again."
 
 def matches(data: bytes) -> bool:
     """Whether a file starts as either form does."""
-    start = data[:4000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    is_csv = start.lstrip(b'"').startswith(b"Table Name:") and b"Table Identity:" in start
+    start = first_bytes(data)
+    is_csv = b"Table Identity:" in start and b"Provider Domain:" in start
     return is_csv or (start.startswith(b"<") and b"XTbML" in start)
 
 
 def read_xtbml(data: bytes, origin: Origin) -> list[Sheet]:
     """The tables asked for, or else all."""
     origin = replace(origin, row_word="entry")
-    is_xml = b"<" in data[:8]
+    is_xml = first_bytes(data).startswith(b"<")
     tables = list(_from_xml(data, origin) if is_xml else _from_csv(data, origin))
     if not tables:
         raise origin.error(f"there is no table of values. {_CUT_OFF}")
@@ -89,7 +89,9 @@ def _fields(elements: Any) -> dict[str, str]:
 def _from_csv(data: bytes, origin: Origin) -> Iterator[_Table]:
     # The site writes Windows Western text, so there is nothing to say of that.
     text = decode(data, replace(origin, notes=Notes()))
-    separator = origin.options.separator or re.findall(r'Table Name:"?(.?)', text)[0] or ","
+    separator = (
+        origin.options.separator or "".join(re.findall(r'Identity:[" ]*([;|\t])', text)[:1]) or ","
+    )
     common: dict[str, str] = {}
     tables: list[_Table] = []
     fields, across = common, None
@@ -101,7 +103,7 @@ def _from_csv(data: bytes, origin: Origin) -> Iterator[_Table]:
     except csv.Error as error:
         raise origin.error(f"a quote is never closed ({error}).") from None
     for key, *cells in filter(any, lines):
-        name = key.rpartition("->")[2].rstrip(":").replace(" ", "")
+        name = key.rpartition("->")[2].rstrip(":").replace(" ", "").replace("\xa0", "")
         if name == "Table#":
             fields, across = dict(common), None
             tables.append((fields, [], []))

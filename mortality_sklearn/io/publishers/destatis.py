@@ -10,23 +10,22 @@ from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import meaning
 
 NAME = "Destatis (GENESIS)"
+_NUMBER = re.compile(r"^(GENESIS-)?(Tabelle|Table): \d{5}-\d", re.MULTILINE)
 _LABELS = re.compile(r"(\d+)_(auspraegung|variable_attribute)_label")
 
 
 def matches(table: Table) -> bool:
     """Whether the title starts with the table's number, or the columns are a flat file's."""
-    is_titled = re.match(r"(GENESIS-)?(Tabelle|Table): \d{5}-\d", table.title)
+    is_titled = _NUMBER.search(table.title)
     return bool(is_titled) or any(_LABELS.fullmatch(heading.lower()) for heading in table.header)
 
 
 def rewrite(table: Table) -> Table:
     """A dash is "nichts vorhanden": a true zero."""
     options = table.origin.options
-    if "-" not in options.missing:
-        options = replace(options, zero=[*options.zero, "-"])
-    is_german = "Tabelle" in table.title[:20] or table.column("zeit") is not None
+    is_german = "Tabelle: " in table.title or table.column("zeit") is not None
     options = replace(options, decimal=options.decimal or ("," if is_german else None))
-    table = replace(table, origin=replace(table.origin, options=options))
+    table = replace(table, origin=replace(table.origin, options=options)).knowing(dash_is_zero=True)
     return _flat(table) if any(_LABELS.fullmatch(h.lower()) for h in table.header) else table
 
 

@@ -2,6 +2,8 @@
 
 import re
 
+import pandas as pd
+
 from mortality_sklearn.io.cells import each, listed
 from mortality_sklearn.io.publishers.wpp import point_out_projections
 from mortality_sklearn.io.tables.labels import period
@@ -21,9 +23,15 @@ _COLUMNS = {
 }
 
 
+def _columns(table: Table) -> dict[str, pd.Series]:
+    return {
+        re.sub("[ _]", "", text).lower(): table.body[at] for at, text in enumerate(table.header)
+    }
+
+
 def matches(table: Table) -> bool:
     """Whether the places and indicators have the portal's codes."""
-    names = {heading.lower() for heading in table.header}
+    names = set(_columns(table))
     return {"locationid", "indicatorid"} <= names and all(
         names & set(headings) for key, headings in _COLUMNS.items() if key != "variant"
     )
@@ -31,7 +39,8 @@ def matches(table: Table) -> bool:
 
 def rewrite(table: Table) -> Table:
     """Keep the labels, and take the measure from the indicator's name."""
-    found = ((key, table.column(name)) for key, names in _COLUMNS.items() for name in names[::-1])
+    columns = _columns(table)
+    found = ((key, columns.get(name)) for key, names in _COLUMNS.items() for name in names[::-1])
     kept = {key: cells for key, cells in found if cells is not None}
     indicators = sorted(set(each(kept.pop("indicator"))) - {""})
     if len(indicators) != 1:
@@ -41,7 +50,7 @@ def rewrite(table: Table) -> Table:
     measure = measure_within(indicators[0])
     if measure is None or other_subject(indicators[0]) or re.search("%|ercent", indicators[0]):
         raise not_mortality(table.origin, repr(indicators[0]))
-    if "variant" in kept and kept["variant"].nunique() == 1:
+    if "variant" in kept and len(set(each(kept["variant"])) - {""}) == 1:
         del kept["variant"]
     point_out_projections(table, list(filter(None, map(period, set(each(kept["year"]))))))
     levels = ["country", "variant", "sex"]

@@ -103,10 +103,11 @@ def spanned_header(table: Table) -> list[str]:
         header[rest] = table.above[-1][rest]
     for row in table.below:
         for at, text in enumerate(row):
-            is_under_year = text and at and row[at - 1] and is_calendar_year(header[at - 1])
+            left = next((before for before in range(at - 1, -1, -1) if header[before]), at)
+            is_under_year = text and row[left] and is_calendar_year(header[left])
             is_known = meaning(text)[0] in VALUE_KINDS or is_function(text)
             if not header[at] and at and (is_known or is_under_year):
-                header[at] = header[at - 1]
+                header[at] = header[left] if is_under_year else header[at - 1]
             elif meaning(text)[0] and not _has_role(header[at]):
                 header[at] = text
     return header
@@ -172,4 +173,4 @@ def as_life_table(columns: list[Values]) -> list[Values]:
 
 
 def _has_role(heading: str) -> bool:
-    return bool(meaning(heading)[0] or period(heading) or age_group(heading))
+    return bool(meaning(heading)[0] or period(heading) or age_group(heading) or symbol_of(heading))

@@ -15,7 +15,7 @@ _DATES = {
     ),
     "december": re.compile(
         _DAY.format("31") + r"(d[ei][czs]|12\.)|\bdec(ember|\.)? ?31|\d{4}-12-31|jahresende"
-        r"|year.end\b|end of (the )?year"
+        r"|year.end\b|end of (the )?year|annual-dec\)[\s\S]*\bas at\b"
     ),
     "july": re.compile(
         _DAY.format("(0?1|30)") + r"(ju[nli]|0?[67]\.\d{4})|\bjul(y|\.)? ?1|\bjune 30|\d{4}-07-01"

@@ -8,6 +8,7 @@ import pandas as pd
 from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import as_text, each, listed
 from mortality_sklearn.io.containers.sheet import Sheet
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.io.tables import loose_header, outside
 from mortality_sklearn.io.tables.columns import has_key
 from mortality_sklearn.io.tables.header import (
@@ -25,15 +26,19 @@ from mortality_sklearn.io.tables.vocabulary import meaning, sex_label
 
 def find_tables(sheets: list[Sheet]) -> list[Table]:
     """The tables of all the sheets that are visible and hold one."""
+    found = {sheet: [] if sheet.hidden else _parts(sheet) for sheet in sheets}
+    # Beside a sheet with years and ages of its own, one without them is a summary.
+    is_whole = [has_key(p, "year") and has_key(p, "age") for parts in found.values() for p in parts]
     tables: list[Table] = []
     skipped, undated = [], False
-    for sheet in sheets:
-        table = None if sheet.hidden else _table(sheet)
-        parts = [] if table is None else blocks(with_renames(table))
-        parts = [outside.with_age(outside.with_sections(_with_names(part))) for part in parts]
+    for sheet, parts in found.items():
+        parts = [outside.with_age(part, by_name=not any(is_whole)) for part in parts]
         if len(sheets) > 1:  # other objects lie beside the tables in an R workspace
             parts = [part for part in parts if has_key(part, "age")]
-        dated = [outside.with_year(part) if has_key(part, "age") else part for part in parts]
+        dated = [
+            outside.with_year(part, by_title=not any(is_whole)) if has_key(part, "age") else part
+            for part in parts
+        ]
         undated |= None in dated
         if not dated or None in dated:
             skipped.append(repr(sheet.name))
@@ -58,10 +63,26 @@ def find_tables(sheets: list[Sheet]) -> list[Table]:
     return outside.stacked(tables)
 
 
+def _parts(sheet: Sheet) -> list[Table]:
+    table = _table(sheet)
+    parts = [] if table is None else blocks(with_renames(table))
+    return [outside.with_sections(_with_names(part)) for part in parts]
+
+
+def any_header(rows: list[list[str]], origin: Origin) -> int | None:
+    """The position of a header over ages, with or without years: the sign of a text's separator."""
+    position = find_header(rows, origin)
+    width = max(map(len, rows), default=0)
+    if position is None and 1 < width < 1000:
+        return loose_header.over_ages([[*row, *[""] * (width - len(row))] for row in rows])
+    return position
+
+
 def _table(sheet: Sheet) -> Table | None:
     if sheet.headings:
         *above, header = sheet.headings
-        return Table(sheet.origin, header, sheet.cells, above, title=sheet.title, typed=True)
+        table = Table(sheet.origin, header, sheet.cells, above, title=sheet.title, typed=True)
+        return table.knowing(dash_is_zero=sheet.metadata.get("Nil") == "-")
     rows = sheet.top()
     position = find_header(rows, sheet.origin)
     if position is None:
@@ -148,7 +169,9 @@ def _judge_lines(
         header, n_headings = ["", *header[:-1]], n_headings + 1
     width = max(at for at, heading in enumerate(header) if heading) + 1
     beyond = body.iloc[:, n_headings:]
-    surplus = np.any([each(beyond[at], bool, bool) for at in beyond], axis=0)
+    surplus = (n_fields > n_headings).to_numpy(copy=True)
+    if surplus.any():
+        surplus &= np.any([each(beyond[at], bool, bool) for at in beyond], axis=0)
     open_line = sheet.cells.index[-1] if sheet.unterminated else None
     return header, Damage(n_fields[(n_fields < width) | surplus], width, open_line, True)
 

@@ -31,7 +31,7 @@ from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.tidy import tidy_columns, with_age_ranges
 from mortality_sklearn.io.tables.typos import refuse_stray_labels
 from mortality_sklearn.io.tables.values import measure_column, read_values, useful_rows
-from mortality_sklearn.io.tables.wide import wide_columns
+from mortality_sklearn.io.tables.wide import point_out_cohorts, wide_columns
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 
 Population = tuple[Any, ...]
@@ -136,6 +136,8 @@ def _find_columns(table: Table) -> Columns:
     )
     is_wide = is_wide or sum(age_group(heading) is not None for heading in header) > 1
     columns = wide_columns(table, header) if is_wide else tidy_columns(table, header)
+    if not is_wide:
+        point_out_cohorts(table)
     columns.measure = measure_column(table, columns)
     if columns.measure is not None:
         del columns.others[columns.measure]

@@ -35,8 +35,8 @@ def _year_apart(heading: str) -> tuple[str, str]:
     found = re.fullmatch(r"(\D+?)[ _.]?(\d{4})|(\d{4})[ _.](\D+)", heading)
     if found:
         year, caption = found[2] or found[3], found[1] or found[4]
-        if is_calendar_year(year) and meaning(caption)[0] in (*MEASURES, "value"):
-            return (heading, "") if per_within(heading) else (year, caption)
+        if is_calendar_year(year) and meaning(caption)[0] in (*MEASURES, "value", "expectancy"):
+            return (year, caption) if per_within(heading) == per_within(caption) else (heading, "")
     return heading, ""
 
 
@@ -118,7 +118,9 @@ def _has_other_axis(rows: Sequence[Sequence[Any]], header: list[str]) -> bool:
     n_labels = next(at for at, text in enumerate(header) if period(text) or age_group(text))
     for row in rows[:20]:
         keys = [as_text(cell) for cell in row[: max(n_labels, len(row) - len(header))]]
-        if any(map(age_group if across_years else is_calendar_year, keys)):
+        if sum(bool(as_text(cell)) for cell in row) > 1 and any(
+            map(age_group if across_years else is_calendar_year, keys)
+        ):
             return True
     return False
 

@@ -37,7 +37,7 @@ def life_table_kinds(headings: Collection[str]) -> dict[str, str | None]:
     is_in_words = any(kinds[h] == "survivors" and len(h) > 4 for h in headings)
     has_commutation = letters & set("NC") and letters & set("lq")
     for heading, letter in symbols.items():
-        if letter == "L" and "T" not in letters:
+        if letter == "L" and "T" not in letters and "l" in letters:
             found[heading] = YEARS_LEFT  # in the open group, which is all that it is read for
         elif letter == "M" and has_commutation:
             found[heading] = None
@@ -55,6 +55,6 @@ def wanted_measures(found: set[str | None]) -> set[str | None]:
     if wanted and wanted <= {"probability", "survivors", TABLE_DEATHS}:
         if EXPECTANCY in found:
             return {*wanted, EXPECTANCY}
-        if {YEARS_LEFT, "survivors"} <= found:
-            return {*wanted, YEARS_LEFT, "survivors"}
+        if YEARS_LEFT in found:
+            return {*wanted, YEARS_LEFT} | (found & {"survivors"})
     return wanted

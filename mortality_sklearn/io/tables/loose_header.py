@@ -12,7 +12,7 @@ Rows = list[list[str]]
 def over_ages(rows: Rows) -> int | None:
     """The header over the first column of ages that has numbers beside it."""
     for first, row in enumerate(rows):
-        for column, text in enumerate(row[:12]):
+        for column, text in enumerate(row[:12] if sum(map(bool, row)) > 1 else []):
             if not age_group(text) or not _holds_ages(rows, first, column):
                 continue
             numbers = [at for at in range(len(row)) if at != column and is_number(row[at])]

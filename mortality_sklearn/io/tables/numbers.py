@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -68,6 +69,8 @@ def read_numbers(
     options = origin.options
     decimal = options.decimal or _decimal_mark(cells, distinct, origin, counts, about)
     declared = dict.fromkeys(options.missing, np.nan) | dict.fromkeys(options.zero, 0.0)
+    if decimal == "." and not declared and (plain := _plain_numbers(distinct)) is not None:
+        return plain[codes].reshape(cells.shape)
     values = np.full(len(distinct), np.nan)
     has_scale = options.per or per_within(about)
     withheld = {}
@@ -106,6 +109,16 @@ def read_numbers(
     return values[codes].reshape(cells.shape)
 
 
+def _plain_numbers(cells: np.ndarray) -> FloatArray | None:
+    """The quick way, for texts that are all numbers as programs write them, or empty."""
+    try:
+        if "_" in "".join(cells):
+            return None
+        return np.where((cells == "") | (cells == "."), "nan", cells).astype(np.float64)
+    except (TypeError, ValueError):
+        return None
+
+
 def _simple(text: str) -> str:
     if not text.isascii():
         text = re.sub("[²³¹⁰-⁹]", "?", text)  # a footnote mark must not turn into a digit
@@ -133,6 +146,9 @@ def _decimal_mark(
 ) -> str:
     """The mark that the first cell with only one reading uses."""
     doubtful = []
+    with suppress(TypeError):
+        if not re.search("[.,]", "".join(distinct)):
+            return "."
     for cell in distinct:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             fitting = [mark for mark, style in _STYLES.items() if style.fullmatch(_simple(cell))]

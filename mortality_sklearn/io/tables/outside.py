@@ -97,7 +97,7 @@ def _has_numbers(cells: pd.DataFrame) -> bool:
     return any(map(is_number, cells.iloc[:20].to_numpy(dtype=object).ravel()))
 
 
-def with_year(table: Table) -> Table | None:
+def with_year(table: Table, by_title: bool) -> Table | None:
     """The table with a column of its one year, if it has no years; `None` if nothing names one."""
     if has_key(table, "year"):
         return table
@@ -109,7 +109,7 @@ def with_year(table: Table) -> Table | None:
         year = str(given)
         origin.explain(f"the year is {year}, as given")
         table = table.knowing(year_was_given=True)
-    elif (year := _year_within(table.title)) is not None:
+    elif by_title and (year := _year_within(table.title)) is not None:
         origin.say(
             f"the table has no years, so its title's {year} was taken. Pass ",
             Remedy("year"),
@@ -139,9 +139,9 @@ def _with_year_across(table: Table, year: str) -> Table:
     return replace(table, header=header, below=[names, *table.below])
 
 
-def with_age(table: Table) -> Table:
+def with_age(table: Table, by_name: bool) -> Table:
     """The table with a column of its one age, if it has no ages."""
-    age = outside_label(table.dimensions, table.origin.sheet, "age")
+    age = outside_label(table.dimensions, table.origin.sheet * by_name, "age")
     if age is None or has_key(table, "age"):
         return table
     table.origin.explain("the age is given by the sheet's name or a row over the table")

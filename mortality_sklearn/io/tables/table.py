@@ -30,6 +30,8 @@ class Facts:
         Whether ages are those reached in the year, and not those at the last birthday.
     period, closed
         The years that a row stands for, and whether nobody outlives the last age.
+    dash_is_zero : bool
+        Whether a dash among counts means none. Among rates it may mean that none was made.
     is_one_age, year_was_given, is_stacked : bool
         Whether the age is from outside the rows, the year from the option, and the rows from
         several sheets.
@@ -47,6 +49,7 @@ class Facts:
     age_reached: bool = False
     period: int | None = None
     closed: bool = False
+    dash_is_zero: bool = False
     is_one_age: bool = False
     year_was_given: bool = False
     is_stacked: bool = False

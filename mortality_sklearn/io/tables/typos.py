@@ -24,14 +24,16 @@ def refuse_stray_labels(table: Table, keys: dict[str, np.ndarray]) -> None:
             continue
         others = joint_codes([keys[name] for name in keys if name != key], len(codes))
         n_usual = np.bincount(others, ~rare[codes])
+        is_else_whole = (n_usual.max() - n_usual).sum() <= counts[rare].sum()
         for row in np.flatnonzero(rare[codes]):
             shown, lacking = labels[row], n_usual[others[row]] < np.median(n_usual)
             if key in ("year", "age"):
                 shown, end = unpack(labels[row])
                 usual = np.unique(unpack(distinct[~rare])[0])
                 step = np.diff(usual).max(initial=1)
-                lacking = (key == "year" or end < OPEN) and np.abs(usual - shown).min() > step * (
-                    rare.sum() + 1
+                is_apart = np.abs(usual - shown).min() > step * (rare.sum() + 1)
+                lacking = (lacking and is_else_whole) or (
+                    is_apart and (key == "year" or end < OPEN)
                 )
             if lacking:
                 raise table.origin.error(

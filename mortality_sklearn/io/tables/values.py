@@ -1,5 +1,7 @@
 """A table's values: which measure each is, and its number, per person."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -26,6 +28,8 @@ def measure_column(table: Table, columns: Columns) -> int | None:
     """The column that names each row's measure, where the values have no name of their own."""
     if any(values.measure is None for values in columns.values):
         for at in columns.others:
+            if not table.header[at] and at > columns.values[0].position:
+                continue  # flags, such as e for an estimate
             texts = [text for text in map(as_text, table.body[at].unique()[:30]) if text]
             known = [meaning(t)[0] in MEASURES or (len(t) > 2 and is_function(t)) for t in texts]
             if sum(known) >= max(len(texts) / 4, 1):
@@ -65,7 +69,11 @@ def read_values(
     positions = [values.position for values in columns.values]
     cells = table.body[positions].set_axis([table.header[at] for at in positions], axis=1)
     about = " ".join([table.title, *table.header])
-    values = read_numbers(cells, table.origin, counts=are_counts, about=about).copy()
+    origin = table.origin
+    is_of_people = are_counts and not {measure or unnamed for measure, _ in parts} & {*FUNCTIONS}
+    if table.facts.dash_is_zero and is_of_people and "-" not in origin.options.missing:
+        origin = replace(origin, options=replace(origin.options, zero=[*origin.options.zero, "-"]))
+    values = read_numbers(cells, origin, counts=are_counts, about=about).copy()
     if np.isnan(values).all():
         raise table.origin.error("every value is empty or missing.")
     ages = np.broadcast_to(ages, values.shape)

@@ -13,7 +13,7 @@ def _meanings(**phrases: str) -> dict[str, str]:
 _KEYS = _meanings(
     year="year, years, yr, calendar year, period, time, time period, date, reference year, "
     "year death, year id, ref date, time label, reference period, stichtag, ar, tid, anno, "
-    "jaar, perioden, yearly july 1st estimates, "
+    "jaar, perioden, timelabel, yearly july 1st estimates, "
     "calendar yr, cal year, observation year, experience year, exposure year, "
     "year registration, registration year, data year, annee deces, ano defuncion, "
     "jahr, jahre, kalenderjahr, berichtsjahr, sterbejahr, zeit, zeitraum, annee, "
@@ -27,6 +27,7 @@ _KEYS = _meanings(
     "grupo quinquenal, grupos quinquenales, age range, age category, age cat, age bracket, "
     "age interval, single year age, age nearest birthday, lebensalter, tranches age, classes age, "
     "age time death, age label, age atteint, age atteint dans l annee, age reached, genaues alter, "
+    "agelabel, age annees revolues, "
     "genaues alter jahren, exact age, age exact, alder, eta, leeftijd, age last birthday years",
     sex=", ".join(SEX_HEADINGS),
     country="country, countries, country name, geo, geopolitical entity, land, staat, pays, pais",
@@ -69,7 +70,8 @@ _MEASURES = _meanings(
     "death prob, prob death, prob dying, mortality probability, probabilidad fallecimiento, "
     "probabilidad morir, probability dying between ages x and x 1",
     survivors="lx, survivors, surviving, uberlebende, survivants, supervivientes",
-    value="value, values, obs value, count, mortality, wert, anzahl, sterblichkeit, mortalitat, "
+    value="number, "
+    "value, values, obs value, count, mortality, wert, anzahl, sterblichkeit, mortalitat, "
     "valeur, nombre, mortalite, valor, mortalidad",
 )
 VALUE_KINDS = frozenset(_MEASURES.values())
@@ -86,9 +88,17 @@ _SYMBOL = re.compile(
 )
 _LETTER = r"n?_? ?([mqldtepacn])_? ?(?:x|\(x(?:, ?n)?\))"
 _FUNCTION = re.compile(
-    rf"{_LETTER}(?: [-=:] .*)?|(?!.*(?:error|varian|lower|upper)).{{4,}} [(\[]?{_LETTER}[)\]]?",
+    rf"{_LETTER}(?:\s[-=:\u2013\u2014]\s.*)?"
+    rf"|(?!.*(?:error|varian|lower|upper)).{{4,}} [(\[]?{_LETTER}[)\]]?",
     re.IGNORECASE | re.DOTALL,
 )
+# A life table describes its columns at length, but they start with the usual words.
+_DESCRIBED = re.compile(
+    r"(?:(?P<probability>probability of dying|death probability|quotient de mortalite"
+    r"|sterbe ?wahr ?schein ?lichkeit)|(?P<survivors>(number )?(of )?surviv\w+|uber ?lebende)"
+    r"|(?P<expectancy>life expectancy|expectation of life|esperance de vie)) .*\bx\b"
+)
+_UNCERTAINTY = re.compile(r"error|varian|lower|upper|confidence")
 _DATED = re.compile(
     r"[ ,_](?:(?:on|at|as of|au|am|a|al|zum) )?(?:0?1|30|31)"
     r"(?:(?:st|th|er|\.)? ?(?:de )?(?:jan|ener|ju[nli]|d[eéi][cz])\w*\.?|\.\d\d\.)",
@@ -178,6 +188,8 @@ def meaning(heading: str) -> tuple[str | None, str | None]:
             kind = {"m": "rate", "q": "probability"}.get(letter, kind)
         if kind is not None:
             return "rate" if kind == "deaths" and per_within(heading) else kind, sex
+    if (found := _DESCRIBED.match(words(heading))) and not _UNCERTAINTY.search(words(heading)):
+        return found.lastgroup, None
     letters = {"m": "rate", "M": "rate", "q": "probability", "l": "survivors"}
     return letters.get(symbol_of(heading) or ""), None
 

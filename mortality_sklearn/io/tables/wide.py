@@ -27,6 +27,12 @@ _COHORT = re.compile(
 )
 
 
+def point_out_cohorts(table: Table) -> None:
+    """A cohort's table looks like a period's, but its years are years of birth."""
+    if _COHORT.search(vocabulary.words(table.title)) or table.origin.file.startswith("CohLife"):
+        table.origin.say("the title speaks of cohorts, but the years were read as calendar years.")
+
+
 def wide_columns(table: Table, header: list[str]) -> Columns:
     """A column of values for each year or age in the header."""
     across, down = ("year", "age") if any(map(is_calendar_year, header)) else ("age", "year")
@@ -49,8 +55,7 @@ def wide_columns(table: Table, header: list[str]) -> Columns:
             Remedy("rename"),
             " if that is what this is.",
         )
-    if _COHORT.search(vocabulary.words(table.title)):
-        table.origin.say("the title speaks of cohorts, but the years were read as calendar years.")
+    point_out_cohorts(table)
     columns.keys[down] = key
     del columns.others[key]
     for at, heading in list(columns.others.items()):
@@ -71,6 +76,9 @@ def wide_columns(table: Table, header: list[str]) -> Columns:
     repeated = len({header[at] for at in positions}) < len(positions)
     for row in lower_rows(table, header):
         labels = {row[at] for at in positions}
+        has_sexes = key_column(header, "sex") is not None or any(map(_names_sexes, rows))
+        if has_sexes and len(labels - {""}) == 1 and vocabulary.sex_label(max(labels)) == "total":
+            continue  # "Persons" is the unit
         tells_apart = repeated and len(labels) > 1 and "" not in labels
         level = _level(row, positions, len(rows)) if tells_apart else None
         rows.append((row, level and ("sex" if level == "sex" else "population")))
@@ -88,6 +96,11 @@ def wide_columns(table: Table, header: list[str]) -> Columns:
     return columns
 
 
+def _names_sexes(heading: tuple[list[str], str | None]) -> bool:
+    row, level = heading
+    return level == "sex" or any(meaning(text)[1] for text in row)
+
+
 def _level(row: list[str], positions: list[int], number: int) -> str | None:
     """The level that a row of headings labels; `None` where its words speak for themselves."""
     labels = {row[at] for at in positions}
@@ -101,8 +114,9 @@ def _level(row: list[str], positions: list[int], number: int) -> str | None:
 def _column_of(table: Table, key: str, candidates: list[int]) -> int | None:
     """The last of the columns before the values that holds ages, or years."""
     read = age_group if key == "age" else is_calendar_year
+    is_data = (table.body.iloc[:, max(candidates, default=0) + 1 :] != "").any(axis=1)
     for at in reversed(candidates):
-        texts = [text for text in map(as_text, table.body[at].unique()[:200]) if text]
+        texts = [text for text in map(as_text, table.body[at][is_data].unique()[:200]) if text]
         if sum(bool(read(text)) for text in texts) > len(texts) / 2:
             return at
     return None
