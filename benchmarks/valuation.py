@@ -9,6 +9,7 @@ import pandas as pd
 from mortality_sklearn import LeeCarter, forecast
 from mortality_sklearn.datasets import load_us_ssa
 from mortality_sklearn.panel import select
+from mortality_sklearn.preprocessing import prepare
 from mortality_sklearn.valuation import value_portfolio
 
 DATE = "2007-12-31"
@@ -32,7 +33,7 @@ def scheme(n_members: int) -> pd.DataFrame:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    outlook = forecast(LeeCarter().fit(load_us_ssa().loc[1960:]), horizon=90, n_paths=1000)
+    outlook = forecast(LeeCarter().fit(prepare(load_us_ssa())), horizon=75, n_paths=1000)
     paths = outlook.paths()
     print("instalments  members  seconds  ratio  worst error on the extreme paths")
     for frequency in 1, 12:

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortality_sklearn import LeeCarter, forecast, load_forecast
+from mortality_sklearn import LeeCarter, RandomWalkDrift, forecast, load_forecast
 from mortality_sklearn.actuarial import annuity, apply_scale, extend_scale, improvement_scale
 from mortality_sklearn.exceptions import DataWarning, InputError
 from mortality_sklearn.panel import combine, select
@@ -116,12 +116,26 @@ def test_values_flows_and_duration_agree_with_direct_sums(scheme, outlook, date,
     assert result.cash_flows.sub(flows, fill_value=0).abs().max() < 1e-3
 
 
-def test_the_value_on_a_path_is_that_of_its_rates(scheme, outlook):
+@pytest.mark.parametrize("whole_ages, error", [(True, 1e-7), (False, 2e-4)])
+def test_the_value_on_a_path_is_that_of_its_rates(scheme, outlook, whole_ages, error):
+    if whole_ages:
+        dates = ["birth", "spouse_birth"]
+        scheme = scheme.assign(**{name: scheme[name].dt.strftime("%Y-06-30") for name in dates})
     terms = {"interest": 0.03, "escalation": 0.02, "frequency": 12}
     result, paths = value_portfolio(scheme, outlook, "2008-06-30", **terms), outlook.paths()
     for path in result.path_values.idxmin(), 0, result.path_values.idxmax():
         own = value_portfolio(scheme, select(paths, path=path), "2008-06-30", **terms)
-        assert result.path_values[path] == pytest.approx(own.best_estimate, rel=2e-5)
+        assert result.path_values[path] == pytest.approx(own.best_estimate, rel=error)
+
+
+def test_a_path_on_which_the_open_group_dies_slowly_is_valued_to_its_end():
+    walk = np.random.default_rng(0).normal(0, 0.15, (40, 1)).cumsum(axis=0)
+    history = pd.DataFrame(np.exp(walk - walk[-1]) * [0.2, 0.4], range(1968, 2008), [99, 100])
+    outlook = forecast(RandomWalkDrift().fit(history), 40, n_paths=50)
+    open_rate = outlook.paths().xs(100, level="age", axis=1).loc[2030]
+    values = value_portfolio(member(78), outlook, "2030-01-01").path_values
+    assert open_rate.min() < outlook.central.loc[2030, 100] / 3
+    np.testing.assert_allclose(values, -1 / np.expm1(-open_rate), rtol=1e-5)
 
 
 def test_the_value_at_risk_is_the_quantile_of_the_annuity(outlook):

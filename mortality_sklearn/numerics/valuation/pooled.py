@@ -5,16 +5,17 @@ lives. Each life is shared between the two whole ages around its own, which are 
 each start between two instalments. The amounts are then added up by node, and by pair of nodes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.valuation.scheme import Lives, Payments, Scheme
 
 _AGES = 1000  # more than any, so that a population and an age make one key
+_NEGLIGIBLE, _LONG_TAIL = 1e-6, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,19 @@ class Pools:
 
     def value(self, lx: FloatArray) -> FloatArray:
         """The scheme's value (path,), for the nodes' survivors `lx`, (path, node, birthday)."""
+        total = self._value(lx)
+        # Where a path's open group dies slowly, so many outlive the payments that more are needed.
+        last_year = self.payments.values[-1].sum()
+        slow = np.flatnonzero(lx[..., -1].max(axis=1) * last_year > _NEGLIGIBLE)
+        payments = replace(self.payments, n_years=self.payments.n_years + _LONG_TAIL)
+        longer, later = replace(self, payments=payments), np.arange(1, _LONG_TAIL + 1)
+        for path in slow:
+            end = lx[path, :, -1:]
+            tail = end * ratio(end, lx[path, :, -2:-1], 0.0) ** later
+            total[path] = longer._value(np.concatenate([lx[path], tail], axis=1)[None])[0]
+        return total
+
+    def _value(self, lx: FloatArray) -> FloatArray:
         total = np.tensordot(lx, self._single, axes=2)
         if len(self.scheme.married):
             # Between birthdays, the chance that both live is a product of two straight lines.
