@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.life_tables.annuities import ROUNDING
 from mortality_sklearn.numerics.valuation.scheme import Calendar, Lives, Payments, Scheme
 
@@ -38,29 +38,31 @@ class Values:
 
 def value(scheme: Scheme, qx: FloatArray, calendar: Calendar, payments: Payments) -> Values:
     """The values on the probabilities `qx`, shape (population, row, age)."""
-    table = _Table(qx, calendar, payments, scheme.youngest)
     flows = np.zeros((3, payments.n_years + int(scheme.deferral.max()) + 3))
-    members = scheme.members
+    # People of one population and birthday share their chances of survival.
+    keys = [lives.population + 1j * lives.age for lives in (scheme.members, scheme.spouses)]
+    distinct, life = np.unique(np.concatenate(keys), return_inverse=True)
+    member, spouse = np.split(life, [len(scheme.amount)])
+    table = _Table(qx, calendar, payments, Lives(distinct.real.astype(np.int64), distinct.imag))
 
-    # Members of one population, birthday and starting age have the same value for each unit.
-    keys = members.population + 1j * members.age, scheme.deferral
-    codes = [np.unique(key, return_inverse=True)[1] for key in keys]
-    _, first, pool = np.unique(codes[0] * len(codes[1]) + codes[1], True, True)
-    amounts, unit = np.bincount(pool, scheme.amount).astype(np.float64), np.zeros(len(first))
-    deferral, age = scheme.deferral[first], members.age[first]
+    # If their pensions start together too, each unit has the same value.
+    distinct, pool = np.unique(member + 1j * scheme.deferral, return_inverse=True)
+    pooled, deferral = distinct.real.astype(np.int64), distinct.imag
+    amounts, unit = np.bincount(pool, scheme.amount).astype(np.float64), np.zeros(len(pooled))
     for is_deferred in False, True:
-        for rows, n_years in table.blocks(age + deferral, (deferral > 0) == is_deferred):
-            alive = table.alive(members.take(first[rows]), n_years, deferral[rows])
+        wanted = (deferral > 0) == is_deferred
+        for rows, n_years in table.blocks(table.lives.age[pooled] + deferral, wanted):
+            alive = table.alive(pooled[rows], n_years, deferral[rows])
             wait = deferral[rows, None, None] if is_deferred else _NOW
             unit[rows] = table.pay(alive, amounts[rows], wait, flows)
 
-    couples, spouse = members.take(scheme.married), np.zeros(len(scheme.amount))
+    survivor = np.zeros(len(scheme.amount))
     for rows, n_years in table.blocks(scheme.spouses.age, scheme.spouse_amount > 0):
-        widowed = table.alive(scheme.spouses.take(rows), n_years)
-        widowed -= widowed * table.alive(couples.take(rows), n_years)
-        amount = scheme.spouse_amount[rows]
-        spouse[scheme.married[rows]] = amount * table.pay(widowed, amount, _NOW, flows)
-    return Values(scheme.amount * unit[pool], spouse, flows)
+        married, amount = scheme.married[rows], scheme.spouse_amount[rows]
+        widowed = table.alive(spouse[rows], n_years)
+        widowed -= widowed * table.alive(member[married], n_years)
+        survivor[married] = amount * table.pay(widowed, amount, _NOW, flows)
+    return Values(scheme.amount * unit[pool], survivor, flows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,27 +70,36 @@ class _Table:
     qx: FloatArray
     calendar: Calendar
     payments: Payments
-    youngest: float
+    lives: Lives
 
-    def blocks(self, age: FloatArray, wanted: np.ndarray) -> Iterator[tuple[IntArray, int]]:
+    @cached_property
+    def _lx(self) -> FloatArray:
+        """Each life's chance of reaching its birthdays; 0 from when that is negligible."""
+        lx = np.zeros((len(self.lives.age), self.payments.n_years + 3))
+        for rows, n_years in self.blocks(self.lives.age, np.ones(len(lx), dtype=bool)):
+            lx[rows, : n_years + 2] = self.calendar.alive(
+                self.qx, self.lives.take(rows), n_years + 1
+            )
+        return lx
+
+    def blocks(self, age: FloatArray, wanted: BoolArray) -> Iterator[tuple[IntArray, int]]:
         """The wanted positions, those of like `age` together, and the years that they need."""
         order = np.flatnonzero(wanted)[np.argsort(age[wanted], kind="stable")]
-        size = max(_BLOCK // self.payments.times.size, 32)
+        size, youngest = max(_BLOCK // self.payments.times.size, 32), self.lives.age.min()
         for rows in np.split(order, np.arange(size, len(order), size)) if len(order) else ():
-            spared = min(age[rows[0]], self.calendar.last_age) - self.youngest
+            spared = min(age[rows[0]], self.calendar.last_age) - youngest
             yield rows, self.payments.n_years - max(int(spared), 0)
 
-    def alive(self, lives: Lives, n_years: int, wait: FloatArray | None = None) -> FloatArray:
+    def alive(self, lives: IntArray, n_years: int, wait: FloatArray | float = 0.0) -> FloatArray:
         """The chance of living to each instalment after `wait`, (life, year, instalment)."""
-        position = lives.age % 1 + (0 if wait is None else wait)
-        skipped = position.astype(np.int64)[:, None]
-        lx = self.calendar.alive(self.qx, lives, n_years + int(skipped.max()) + 1)
-        if skipped.any():
-            lx = np.take_along_axis(lx, skipped + np.arange(n_years + 2), axis=1)
+        position, lx = self.lives.age[lives] % 1 + wait, self._lx[lives]
+        if (skipped := position.astype(np.int64)[:, None]).any():
+            birthdays = np.minimum(skipped + np.arange(n_years + 2), lx.shape[1] - 1)
+            lx = np.take_along_axis(lx, birthdays, axis=1)
         # An instalment lies between two of the three birthdays around its year.
         within = (position % 1)[:, None, None] + self.payments.within_year
         weights = np.maximum(1 - np.abs(within - np.arange(3)[:, None]), 0)
-        return np.ascontiguousarray(sliding_window_view(lx, 3, axis=1)) @ weights
+        return np.stack([lx[:, k : k + n_years] for k in range(3)], axis=-1) @ weights
 
     def pay(
         self, chances: FloatArray, amounts: FloatArray, wait: FloatArray, flows: FloatArray
