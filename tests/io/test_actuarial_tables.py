@@ -6,6 +6,8 @@ import pytest
 
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.io.containers import read_sheets
+from mortality_sklearn.io.containers.sources import read_bytes
+from mortality_sklearn.io.origin import Origin
 from mortality_sklearn.panel import Cube, rates, select
 from tests.io.helpers import assert_same, counts, read, rows
 
@@ -80,3 +82,10 @@ def test_sheet_picks_an_object_of_an_r_workspace(tmp_path):
     assert_same(read(tmp_path / "all.RData", sheet="fund")[0], counts())
     with pytest.raises(InputError, match="sheet="):
         read(tmp_path / "all.RData")
+
+
+def test_matrices_are_known_by_their_names(shared, file):
+    """Without its field `ages`, the object is a plain list that holds two matrices."""
+    plain = read_bytes(shared / "formats/r/EWMaleData.rda", Origin("")).replace(b"ages", b"agez")
+    panel, _ = read(file(plain, "list.rda"))
+    assert panel.loc[2011, (slice(None), 65)].tolist() == [3570, 304_750.03]

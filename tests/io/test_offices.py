@@ -112,7 +112,12 @@ def test_the_start_and_end_of_a_year_give_its_exposure(office):
 def test_deaths_and_population_of_one_office_give_a_report(office, tmp_path):
     files, report = [str(office("BE*.csv")), str(office("0000*"))], tmp_path / "report.html"
     flags = ["--model", "LeeCarter", "--years", "2000-2019", "--horizon", "3", "--paths", "50"]
-    assert main(["forecast", *files, *flags, "--sex", "male", "--report", str(report)]) == 0
+    assert (
+        main(
+            ["forecast", *files, *flags, "--sex", "male", "--windows", "0", "--report", str(report)]
+        )
+        == 0
+    )
     assert "00 Sweden" in report.read_text()
 
 
