@@ -25,10 +25,9 @@ STUDIES = {
     "US states": (studies.us_states, RollingOriginSplit(13, 10)),
     "HMD": (studies.hmd, TimeSeriesSplit(3, test_size=10)),
 }
-TARGETS = {
-    "US national": "MASE 0.56 and 1.47 (published 0.580 and 1.511); Winkler 0.16 and 0.43",
-    "US states": "MASE 0.52 and 0.66 (published 0.602 and 0.739); coverage 0.92-0.98",
-    "HMD": "MASE at 10 years 0.94; e0 error 0.59; coverage 0.92-0.98",
+PUBLISHED = {
+    "US national": ". Published: 0.580 and 1.511",
+    "US states": ". Published: 0.602 and 0.739",
 }
 RIVALS = {
     "Random walk": RandomWalkDrift(),
@@ -46,7 +45,8 @@ def life_expectancy_coverage(panel: pd.DataFrame, cv: Any, n_jobs: int) -> pd.Se
     """By horizon, the share of observed life expectancies at birth within their 95% interval."""
     inside = []
     for train, test in cv.split(panel):
-        outlook = forecast(AutoMortality(n_jobs=n_jobs).fit(panel.iloc[train]), 10, n_jobs=n_jobs)
+        model = AutoMortality().fit(panel.iloc[train])
+        outlook = forecast(model, 10, n_paths=200, n_jobs=n_jobs)
         lower, upper = outlook.life_expectancy_interval(kind="observed")
         observed = life_expectancy(panel.iloc[test])
         inside.append(pd.DataFrame((lower <= observed) & (observed <= upper)).mean(axis=1))
@@ -71,7 +71,7 @@ def run(name: str, data: Path, n_jobs: int) -> pd.DataFrame:
         "coverage of e0 in year 1": e0[1],
         "coverage of e0 in year 10": e0[10],
     }
-    print(f"\n{name}. Targets: {TARGETS[name]}")
+    print(f"\n{name}{PUBLISHED.get(name, '')}")
     print(
         pd.DataFrame(errors).round(3),
         pd.Series(intervals).round(3).to_string(),

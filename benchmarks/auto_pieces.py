@@ -17,7 +17,8 @@ MODELS = {
     "without pooling": CredibilityMortality(pooling=False),
     "without recent trends": CredibilityMortality(responsiveness=0),
     "long-term rate from history": CredibilityMortality(long_term_improvement="history"),
-    "smaller shocks": CredibilityMortality(shock_size=0.4),
+    "smaller shocks": CredibilityMortality(shock_size=0.5),
+    "without convergence": CredibilityMortality(convergence=0),
     "with a random walk and Lee-Carter": EnsembleForecaster(),
 }
 

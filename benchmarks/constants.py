@@ -2,7 +2,7 @@
 
 The data ends in 1988: the countries of the HMD from 1950, each on its own and all together, and
 the US states from 1969. Forecasts of 1 to 10 years are made from origins within those years. The
-constants maximise the normal likelihood of the observed log rates, cell by cell and as means over
+constants maximise a Student likelihood of the observed log rates, cell by cell and as means over
 bands of ages; the bands show how errors are correlated. The search starts from round numbers, and
 a weak prior holds a constant near its start where the data says little about it.
 """
@@ -61,7 +61,7 @@ class Task:
         usual = deaths.mean(axis=1, keepdims=True) >= _FEWEST_DEATHS
         bands = np.equal.outer(np.unique(data.ages // _BAND), data.ages // _BAND) * 1.0
         bands /= bands.sum(axis=1, keepdims=True)
-        cells, means = [], []
+        sums, cells, means = np.vstack([np.eye(len(data.ages)), bands]), [], []
         for origin in self.origins:
             test = np.s_[:, (data.years > origin) & (data.years <= origin + _HORIZON)]
             horizon = deaths[test].shape[1]
@@ -71,13 +71,12 @@ class Task:
             known = (exposure[test] > 0) * 1.0
             whole = (usual * known) @ bands.T > 0.999
             weight = 1 / np.sqrt(np.arange(1, horizon + 1))[:, None]
-            for found, over, values in [
-                (cells, None, (error, noise, usual * known * weight)),
-                (means, bands, (error @ bands.T, noise @ bands.T**2, whole * weight)),
-            ]:
-                parts = (layer.of(rows) for layer in model._earlier[origin])
-                variance = sum(projection.variance(o, horizon, over)[at] for o, at in parts)
-                found.append(np.stack([values[0], values[1] + variance, values[2]]).reshape(3, -1))
+            parts = (layer.of(rows) for layer in model._earlier[origin])
+            variance = sum(projection.variance(o, horizon, sums)[at] for o, at in parts)
+            counted = np.concatenate([usual * known, whole], axis=2) * weight
+            found = np.stack([error @ sums.T, noise @ sums.T**2 + variance, counted])
+            cells.append(found[..., : len(data.ages)].reshape(3, -1))
+            means.append(found[..., len(data.ages) :].reshape(3, -1))
         results = [np.hstack(found) for found in (cells, means)]
         results = [result[:, result[2] > 0] for result in results]
         return [result / [[1], [1], [result[2].sum()]] for result in results]
@@ -133,7 +132,7 @@ def estimate(problems: list[Task], n_steps: int, names: list[str] = NAMES) -> Co
 
 def main() -> None:
     parser = studies.parser(__doc__)
-    parser.add_argument("--steps", type=int, default=8)
+    parser.add_argument("--steps", type=int, default=7)
     options = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
     found = estimate(tasks(options.data), options.steps)

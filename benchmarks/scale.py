@@ -60,8 +60,10 @@ def main() -> None:
     parser.add_argument("--counties", type=int, default=3100)
     parser.add_argument("--horizon", type=int, default=10)
     parser.add_argument("--n-paths", type=int, default=1000)
+    models = ["BoostedLeeCarter", "AutoMortality"]
+    parser.add_argument("--models", nargs="+", choices=models, default=models)
     options = parser.parse_args()
-    for name in "BoostedLeeCarter", "AutoMortality":
+    for name in options.models:
         rows = {}
         for size in options.counties // 10, options.counties:
             with ProcessPoolExecutor(1, get_context("spawn")) as fresh:

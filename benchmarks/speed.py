@@ -1,5 +1,6 @@
 """Our speed beside every peer that is installed, as ratios of processor time on one thread."""
 
+import json
 import os
 import resource
 import subprocess
@@ -14,9 +15,10 @@ import pandas as pd
 
 from benchmarks import additive_speed, poisson_speed, studies
 from benchmarks.plain_boosting import plain_boosting
+from benchmarks.released import ROOT, released, run_in
 from benchmarks.timing import Row, median_seconds, peak_megabytes
 from benchmarks.us_national import search_overhead
-from mortality_sklearn import AutoMortality, BoostedLeeCarter
+from mortality_sklearn import BoostedLeeCarter
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.panel import rates
 from mortality_sklearn.preprocessing import ZeroDeathImputer
@@ -28,6 +30,36 @@ _START_UPS = {
     "from mortality_sklearn import LeeCarter": ["-c", "from mortality_sklearn import LeeCarter"],
     "mortality-sklearn --help": ["-m", "mortality_sklearn", "--help"],
 }
+
+_JOBS = """
+import json, sys, time, warnings
+from pathlib import Path
+from matplotlib.figure import Figure
+from benchmarks import studies
+from mortality_sklearn import AutoMortality, BoostedLeeCarter, forecast
+from mortality_sklearn.panel import select
+
+def timed(name, job):
+    start = time.process_time()
+    result = job()
+    seconds[name] = time.process_time() - start
+    return result
+
+warnings.simplefilter("ignore")
+seconds, data, years = {}, Path(sys.argv[1]), range(2020, 2030)
+nation, states = studies.us_national(data), studies.us_states(data)
+alone = forecast(AutoMortality().fit(select(states, state=["CA"])), 10)
+forecast(alone.model, 2).plot(Figure().subplots())  # the imports are not timed
+timed("AutoMortality: fit, one country", lambda: AutoMortality().fit(nation))
+auto = timed("AutoMortality: fit, 51 states", lambda: AutoMortality().fit(states))
+timed("AutoMortality: intervals, 51 states", lambda: auto.predict_interval(years))
+boosted = BoostedLeeCarter().fit(states)
+timed("BoostedLeeCarter: intervals, 51 states", lambda: boosted.predict_interval(years))
+for name, outlook in ("among 51", forecast(auto, 10)), ("alone", alone):
+    ax = Figure().subplots()
+    timed(f"Forecast.plot: one state {name}", lambda: outlook.plot(ax, state="CA"))
+print(json.dumps(seconds))
+"""
 
 
 def boosted_rows(data: Path) -> list[Row]:
@@ -80,11 +112,15 @@ def start_up_ratios() -> pd.Series:
     return seconds.drop(_BASELINE) / seconds[_BASELINE]
 
 
-def auto_seconds(data: Path) -> pd.Series:
-    """The time of `AutoMortality().fit`."""
-    panels = {"US national": studies.us_national(data), "51 states": studies.us_states(data)}
-    fits = {name: partial(AutoMortality().fit, panel) for name, panel in panels.items()}
-    return pd.Series(median_seconds(fits, repeats=3))
+def beside_the_release(data: Path, rounds: int = 3) -> pd.DataFrame:
+    """Median seconds of the released code and of today's, which take turns in fresh processes."""
+    times: dict[str, list[dict[str, float]]] = {"released": [], "today": []}
+    with released() as old:
+        for _ in range(rounds):
+            for name, tree in ("released", old), ("today", ROOT):
+                times[name].append(json.loads(run_in(tree, _JOBS, data.resolve())))
+    table = pd.DataFrame({name: pd.DataFrame(runs).median() for name, runs in times.items()})
+    return table.assign(ratio=table["released"] / table["today"])
 
 
 def main() -> None:
@@ -92,16 +128,19 @@ def main() -> None:
     parser.add_argument(
         "--quick", action="store_true", help="leave out the peers that take minutes"
     )
+    parser.add_argument("--release-only", action="store_true", help="only beside the release")
     options = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)
     data = options.data
+    print(f"Seconds\n{beside_the_release(data).round(3).to_string()}\n", flush=True)
+    if options.release_only:
+        return
     rows = boosted_rows(data)
     if not options.quick:
         rows += poisson_speed.rows(data) + additive_speed.rows(data)
     print(pd.DataFrame(rows).to_string(index=False, float_format="{:.4g}".format), flush=True)
     print(f"\nSearch over its numeric fits: {search_overhead(studies.us_national(data)):.2f}")
     print(f"\nStart-up over '{_BASELINE}'\n{start_up_ratios().round(2).to_string()}")
-    print(f"\nSeconds for AutoMortality().fit\n{auto_seconds(data).round(2).to_string()}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,11 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.impute import KNNImputer
 from sklearn.model_selection import TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
@@ -10,9 +15,10 @@ from mortality_sklearn.actuarial import life_expectancy
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.io import read_panel
+from mortality_sklearn.metrics import coverage
 from mortality_sklearn.model_selection import RollingOriginSplit, backtest
 from mortality_sklearn.panel import rates, select
-from mortality_sklearn.preprocessing import AgeGrouper, OldAgeExtender
+from mortality_sklearn.preprocessing import AgeGrouper, LabelKeeper, OldAgeExtender, ShockRemover
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zero deaths")
 
@@ -114,3 +120,81 @@ def test_fifty_years_on_the_states_have_not_drifted_apart(us_states):
     e0 = life_expectancy(AutoMortality().fit(some).predict([2020, 2069]), sex="male")
     assert e0.loc[2069].std() < 1.25 * e0.loc[2020].std()
     assert e0.loc[2069].corr(e0.loc[2020]) > 0.8
+
+
+def test_the_steps_in_the_manual_rebuild_it():
+    page = (Path(__file__).parents[2] / "docs" / "models" / "auto.md").read_text("utf-8")
+    (steps,) = [b for b in re.findall(r"```python\n(.*?)```", page, re.S) if "def by_hand" in b]
+    exec(steps, names := {})
+    counts = make_mortality(32, range(60, 70), 4, volatility=0.005, first_year=1990, random_state=0)
+    counts.loc[2020:, "deaths"] = 1.2 * counts.loc[2020:, "deaths"].to_numpy()
+    with pytest.warns(DataWarning, match="set aside 2020, 2021"):
+        model = AutoMortality().fit(counts)
+    rebuilt = names["by_hand"](model.shock_years_, n_splits=10).fit(counts)[-1]
+    years = [2022, 2050]
+    assert_allclose(rebuilt.predict(years), model.predict(years), rtol=1e-5)
+    assert_allclose(rebuilt.sample(years, 9, 0), model.sample(years, 9, 0), rtol=1e-5)
+
+
+@pytest.mark.parametrize("fade", [0, 0.3, 1])
+@pytest.mark.parametrize("removed_before", [False, True])
+def test_the_last_year_s_excess_fades_at_the_given_rate(fade, removed_before):
+    shocked, years = simulated(1990, [2020, 2021], 1.3), np.array([2022, 2024])
+    named = AutoMortality(shock_years=[2020, 2021], excess_fade=fade)
+    calm = clone(named).fit(simulated(1990)).predict(years)
+    if removed_before:
+        named, shocked = (
+            AutoMortality(shock_years=None, excess_fade=fade),
+            ShockRemover().fit_transform(shocked),
+        )
+    left = np.log(named.fit(shocked).predict(years) / calm).mean(axis=1)
+    assert_allclose(left, np.log(1.3) * (1 - fade) ** (years - 2021), atol=0.003)
+    assert f"{fade:.0%} of what is left fades" in named.summary()
+
+
+@pytest.mark.parametrize(("lives", "n_years"), [(30, 8), (300, 15), (3000, 25)])
+def test_weighting_by_amounts_does_not_move_an_annuity(lives, n_years):
+    scheme = make_mortality(n_years, range(60, 96), exposure=lives, random_state=1)
+    years = scheme.index[-1] + np.arange(1, 41)
+
+    def value(counts, **options):
+        model = AutoMortality(**options).fit(counts)
+        survival = np.exp(-np.diag(model.predict(years).loc[:, 65:]).cumsum())
+        width = np.subtract(*model.predict_interval(years[:1])).sum(axis=None)
+        return survival @ 0.97 ** np.arange(len(survival)), width
+
+    plain, weighted = value(scheme), value(7500 * scheme)
+    assert weighted[0] == pytest.approx(plain[0], rel=0.003)
+    assert weighted[1] == pytest.approx(plain[1], rel=0.15)
+    assert_allclose(value(7500 * scheme, dispersion=7500), value(scheme, dispersion=1), rtol=1e-6)
+
+
+def test_a_dispersion_is_refused_for_rates_alone():
+    with pytest.raises(ValueError, match="dispersion of 50 needs deaths and exposures"):
+        AutoMortality(dispersion=50).fit(rates(simulated(1980)))
+
+
+def test_quantiles_in_closed_form_are_those_of_the_paths_for_any_populations():
+    model = AutoMortality().fit(make_mortality(25, range(60, 66), 3, exposure=2000, random_state=0))
+    years, levels = [1995, 2015], [0.1, 0.9]
+    paths = model.sample(years, 3000, 0, kind="observed").to_numpy().reshape(2, 3000, -1)
+    everyone = model.predict_quantiles(years, levels)
+    one = model.predict_quantiles(years, levels, populations={"population": "p1"})
+    for level, bound, part in zip(levels, everyone, one, strict=True):
+        above = paths - bound.to_numpy()[:, None]
+        assert (above < -1e-9).mean(axis=1).max() < level + 0.02
+        assert (above < 1e-9).mean(axis=1).min() > level - 0.02
+        assert_allclose(part, bound[["p1"]])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("filled", [False, True])
+def test_rates_known_only_in_census_years_give_honest_intervals(shared, filled):
+    known = rates(studies.hmd(shared / "data", ["ESP", "SWE"]))
+    census = known.loc[:2000].where(
+        np.tile(known.index.to_numpy()[:41, None] % 10 == 0, known.shape[1])
+    )
+    if filled:
+        census = LabelKeeper(KNNImputer(n_neighbors=2)).fit_transform(census)
+    bounds = AutoMortality().fit(census).predict_interval(range(2001, 2011))
+    assert 0.92 < coverage(known, *bounds) < 0.99

@@ -16,6 +16,7 @@ from mortality_sklearn import (
 from mortality_sklearn.datasets import make_mortality
 from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.metrics import coverage
+from mortality_sklearn.panel import select
 from mortality_sklearn.preprocessing import AgeGrouper, ZeroDeathImputer
 
 MEMBERS = [("lc", LeeCarter()), ("walk", make_pipeline(ZeroDeathImputer(), RandomWalkDrift()))]
@@ -101,3 +102,40 @@ def test_calibration_changes_no_forecast_and_is_the_same_on_workers(counts):
 def test_a_history_too_short_to_calibrate_says_so(counts):
     with pytest.warns(DataWarning, match="not calibrated"):
         assert (CalibratedForecaster().fit(counts.iloc[:4]).scale_ == 1).all(axis=None)
+
+
+def test_tolerance_runs_from_picking_the_best_member_to_equal_weights(counts):
+    members = [(str(r), CredibilityMortality(responsiveness=r)) for r in (0.3, 3)]
+    strict, usual, lax = (
+        EnsembleForecaster(members, tolerance=t, horizon=1).fit(counts) for t in (1e-6, 0.3, 1e6)
+    )
+    best, worst = usual.backtest_errors_.sort_values().index
+    excess = usual.backtest_errors_[worst] / usual.backtest_errors_[best] - 1
+    assert usual.weights_[worst] / usual.weights_[best] == pytest.approx(np.exp(-excess / 0.3))
+    assert list(strict.estimators_) == [best]
+    assert_allclose(lax.weights_, 0.5, atol=1e-5)
+
+
+@pytest.mark.parametrize("model", [RandomWalkDrift(), CredibilityMortality(pooling=False)])
+def test_max_populations_limits_the_backtests_but_not_the_forecast(model):
+    five = make_mortality(25, range(60, 70), 5, random_state=0)
+    ends = select(five, population=["p0", "p4"])
+    limited, alone, whole = (
+        EnsembleForecaster([("only", model)], max_populations=most).fit(panel)
+        for most, panel in [(2, five), (None, ends), (None, five)]
+    )
+    assert_allclose(limited.backtest_errors_, alone.backtest_errors_, rtol=1e-4)
+    assert not np.allclose(limited.backtest_errors_, whole.backtest_errors_, rtol=1e-3)
+    assert_frame_equal(limited.predict([2000]), whole.predict([2000]))
+
+    scale = CalibratedForecaster(model, n_splits=3, max_populations=2).fit(five).scale_
+    assert_frame_equal(scale["p1"], scale["p3"])
+    assert not np.allclose(scale["p0"], scale["p1"])
+
+
+def test_calibrated_noise_is_that_of_lives_when_deaths_are_amounts(counts):
+    lives, amounts = (
+        CalibratedForecaster(RandomWalkDrift(), n_splits=3).fit(unit * counts) for unit in (1, 7500)
+    )
+    widths = [np.subtract(*m.predict_interval([2020])).mean(axis=None) for m in (lives, amounts)]
+    assert widths[1] == pytest.approx(widths[0], rel=0.05)

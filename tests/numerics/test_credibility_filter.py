@@ -17,7 +17,8 @@ AGES, N_YEARS, HORIZON = np.arange(55, 86), 25, 15
 
 def both_forecasts(constants, exposure):
     """Means and variances of log rates ahead: ours, then those of the dense filter."""
-    model = make_dynamics(Settings(AGES, True, 1, replace(constants, long_term_doubt=0)))
+    constants = replace(constants, long_term_doubt=0, late_persistence=1)  # of forecasts alone
+    model = make_dynamics(Settings(AGES, True, 1, constants))
     n, size, rng = len(AGES), len(model.knots), np.random.default_rng(0)
     level, improvement = 0.1 * model.knots - 11, 0.015 * model.long_term_shape
     # The dense state: level, trend, an effect for each age, and one for each cohort.

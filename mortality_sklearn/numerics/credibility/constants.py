@@ -10,36 +10,36 @@ from dataclasses import dataclass
 class Fitted:
     """Estimated by `python -m benchmarks.constants`, which prints these lines."""
 
-    level_size: float = 0.00844
-    level_range: float = 111
-    level_local_size: float = 0.00129
-    level_local_range: float = 5.2
-    level_youth: float = 4.3
-    trend_size: float = 0.00286
-    trend_local_size: float = 0.00234
-    trend_local_range: float = 6.66
-    trend_youth: float = 0.203
-    trend_old_age: float = 0.767
-    trend_persistence: float = 0.956
-    common_trend_persistence: float = 0.9999
-    along_cohorts: float = 0.838
-    shared_trend: float = 0.217
-    shock_size: float = 0.00276
-    shock_old_age: float = 6.91
-    shock_local_size: float = 0.00425
-    shock_local_range: float = 5.73
-    age_size: float = 0.0067
-    age_persistence: float = 0.907
-    new_cohort_size: float = 0.0131
-    cohort_size: float = 0.00531
-    cohort_persistence: float = 0.965
-    cell_size: float = 0.00749
-    peer_level: float = 0.462
-    peer_trend: float = 0.806
-    peer_shock: float = 0.544
-    peer_detail: float = 0.718
-    peer_trend_persistence: float = 0.93
-    size_power: float = 0.533
+    level_size: float = 0.00724
+    level_range: float = 88.7
+    level_local_size: float = 0.00179
+    level_local_range: float = 6.17
+    level_youth: float = 4.83
+    trend_size: float = 0.00307
+    trend_local_size: float = 0.00217
+    trend_local_range: float = 6.84
+    trend_hump: float = 0.484
+    trend_old_age: float = 0.526
+    trend_persistence: float = 0.962
+    common_trend_persistence: float = 0.98
+    along_cohorts: float = 0.874
+    shared_trend: float = 0.213
+    shock_size: float = 0.00294
+    shock_old_age: float = 6.87
+    shock_local_size: float = 0.00457
+    shock_local_range: float = 5.5
+    age_size: float = 0.00643
+    age_persistence: float = 0.913
+    new_cohort_size: float = 0.0132
+    cohort_size: float = 0.00516
+    cohort_persistence: float = 0.966
+    cell_size: float = 0.00789
+    peer_level: float = 0.537
+    peer_trend: float = 0.698
+    peer_shock: float = 0.476
+    peer_detail: float = 0.725
+    peer_trend_persistence: float = 0.946
+    size_power: float = 0.672
 
 
 @dataclass(frozen=True)
@@ -48,9 +48,13 @@ class Constants(Fitted):
 
     long_term_improvement: float = 0.016
     long_term_doubt: float = 0.005
+    late_years: int = 10
+    late_persistence: float = 0.8
     history_persistence: float = 0.95
     long_term_end_age: float = 140
     youth_age: float = 45
+    hump_age: float = 30
+    hump_width: float = 15
     sex_correlation: float = 0.9
     open_level_size: float = 0.01
     open_trend_size: float = 0.002
@@ -59,7 +63,7 @@ class Constants(Fitted):
     first_knot_size: float = 0.07
     first_age_size: float = 0.05
     peer_first_age_size: float = 0.01
-    frontier: float = 0.15
+    frontier: float = 0.1
     convergence_age: float = 50
     convergence_years: int = 20
     convergence_instrument: int = 5

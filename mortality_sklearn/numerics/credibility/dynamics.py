@@ -48,6 +48,8 @@ class Dynamics:
     shock: FloatArray
     first_state: FloatArray
     trend_persistence: float
+    late_years: int  # of a forecast, after which the trend fades faster
+    late_persistence: float
     long_term_shape: FloatArray  # at each knot, relative to age 65
     long_term_doubt: FloatArray  # the standard deviation of the long-term improvement
     # The effects that are not smooth in age: their persistences and variances.
@@ -127,6 +129,7 @@ def make_dynamics(settings: Settings, among_peers: bool = False) -> Dynamics:
     identity = np.eye(len(knots))
     share = c.along_cohorts if settings.cohorts else 0.0
     carried = persistence * ((1 - share) * identity + share * older)
+    # What all ages have in common fades faster than what belongs to some cohorts.
     carried -= (1 - c.common_trend_persistence) * carried.sum(axis=1, keepdims=True) / len(knots)
     # A cohort is one cell a step along only where groups are as wide as periods are long.
     in_step = settings.cohorts and len(ages) > 3 and bool((np.diff(ages[2:]) == step).all())
@@ -145,6 +148,8 @@ def make_dynamics(settings: Settings, among_peers: bool = False) -> Dynamics:
             first_level + c.first_knot_size**2 * identity, trend / (1 - persistence**2)
         ),
         trend_persistence=persistence,
+        late_years=c.late_years,
+        late_persistence=c.late_persistence,
         long_term_shape=shape,
         long_term_doubt=(0.0 if among_peers else c.long_term_doubt) * shape,
         age_persistence=c.age_persistence**step,
@@ -163,6 +168,7 @@ def _covariances(
     """Of the yearly noise in the level and in the trend, and of a year's shock."""
     c = settings.constants
     youth = np.exp(-((knots / c.youth_age) ** 2))
+    hump = np.exp(-(((knots - c.hump_age) / c.hump_width) ** 2))
 
     def scaled(scale: FloatArray, covariance: FloatArray | float) -> FloatArray:
         return np.outer(scale, scale) * covariance
@@ -173,7 +179,7 @@ def _covariances(
         + matern(knots, c.level_local_size, c.level_local_range),
     )
     trend = scaled(
-        response * (1 + c.trend_youth * youth) / (1 + c.trend_old_age * (knots / 90) ** 6),
+        response * (1 + c.trend_hump * hump) / (1 + c.trend_old_age * (knots / 90) ** 6),
         c.trend_size**2 + matern(knots, c.trend_local_size, c.trend_local_range),
     )
     if settings.is_open:  # its rate also moves with the mix of ages in it

@@ -27,11 +27,16 @@ class Outlook:
     passing: FloatArray | float = 0.0
     lasting: float = 0.0
 
-    def years(self, ahead: int) -> Iterator[tuple[float, float]]:
-        """For each year of step `ahead`, from 0: the share of the trend gone, and the pull."""
-        for year in range(ahead * self.model.step, (ahead + 1) * self.model.step):
-            faded = 1 - self.model.trend_persistence**year
-            yield faded, faded * self.convergence
+    def years(self, ahead: int) -> Iterator[tuple[FloatArray, float, float]]:
+        """For each year of step `ahead`, from 0: transition, share of the trend gone, and pull."""
+        model, size = self.model, len(self.model.knots)
+        for year in range(ahead * model.step, (ahead + 1) * model.step):
+            late = max(year - model.late_years + 1, 0)
+            faded = 1 - model.trend_persistence**year * model.late_persistence ** max(late - 1, 0)
+            pull, transition = faded * self.convergence, model.transition.copy()
+            transition[:size, :size] *= 1 - pull
+            transition[size:] *= model.late_persistence if late else 1
+            yield transition, faded, pull
 
 
 def mean(outlook: Outlook, horizon: int) -> FloatArray:
@@ -45,11 +50,10 @@ def mean(outlook: Outlook, horizon: int) -> FloatArray:
     for ahead in range(horizon + 1):
         levels[:, ahead] = state[:, :size]
         log_rates[:, ahead] += cohort
-        for _, pull in outlook.years(ahead):
-            fall = outlook.improvement + passing + pull * (state[:, :size] - outlook.frontier)
+        for transition, _, pull in outlook.years(ahead):
+            state = state @ transition.T
+            state[:, :size] += pull * outlook.frontier - outlook.improvement - passing
             passing = outlook.lasting * passing
-            state = state @ model.transition.T
-            state[:, :size] -= fall
         cohort = model.older(cohort)
     return log_rates + levels @ model.basis.T
 
@@ -65,11 +69,9 @@ def variance(outlook: Outlook, horizon: int, sums: FloatArray | None = None) -> 
     # The state ahead is `carried @ state + doubt * z + noise`, and only the first part differs
     # between populations.
     carried, doubt, noise = np.eye(2 * size), np.zeros(2 * size), np.zeros((2 * size, 2 * size))
-    transition, own = model.transition.copy(), np.arange(size)
     result = np.empty((len(age), horizon, len(basis)))
     for ahead in range(horizon):
-        for faded, pull in outlook.years(ahead):
-            transition[own, own] = 1 - pull
+        for transition, faded, _ in outlook.years(ahead):
             carried, doubt = transition @ carried, transition @ doubt
             doubt[:size] += faded * model.long_term_doubt
             noise = transition @ noise @ transition.T + model.innovation
@@ -112,10 +114,9 @@ def departures(
     cohort = detail(estimate.cohort_variance[population])
     paths = np.empty((len(state), horizon, len(model.basis)))
     for ahead in range(horizon):
-        for faded, pull in outlook.years(ahead):
-            change = faded * doubt - pull * state[:, :size]
-            state = state @ model.transition.T + normal(2 * size) @ innovation
-            state[:, :size] += change
+        for transition, faded, _ in outlook.years(ahead):
+            state = state @ transition.T + normal(2 * size) @ innovation
+            state[:, :size] += faded * doubt
         age *= model.age_persistence
         age += detail(model.age_step)
         cohort = model.older(cohort)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 
+# All chosen by hand.
 _FEW_DEATHS = 30
 _WORST_SURPRISE = 25.0  # squared standard errors, so that one wild cell cannot set a width
 _AGE_RANGE = 12

@@ -5,6 +5,7 @@ import numpy as np
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 
 PANDEMIC_YEARS = (2020, 2021, 2022)
+# All chosen by hand.
 # A rise is temporary if it is short, or not long and either over or as large as a war's.
 _SHORT, _LONG, _WAR = 3, 7, 0.25
 _BASELINE_YEARS = 10
