@@ -18,9 +18,14 @@ def try_source(url: str, home: Path) -> None:
     env.run("python", "-c", WITHOUT_TORCH)
     env.run("mortality-sklearn", "backtest")
     env.run("mortality-sklearn", "forecast", "--output", "rates.xlsx", "--report", "report.html")
+    (home / "members.csv").write_text("birth,sex,amount\n1940-05-17,F,9600\n", encoding="utf-8")
+    env.run(
+        "mortality-sklearn", "value", "members.csv", "--date", "2007-12-31", "--report", "v.html"
+    )
     env.run("mortality-sklearn", *ROTATING, "--param", "weight_model=linear")
     env.install(f"mortality-sklearn[lstm] @ {url}")
-    env.run("mortality-sklearn", "forecast")
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    env.run("python", "-c", readme.split("```python")[1].split("```")[0])
     env.run("mortality-sklearn", *ROTATING, "--param", "epochs=5")
 
 
