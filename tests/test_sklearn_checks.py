@@ -57,5 +57,13 @@ def expected_failures(estimator):
 @parametrize_with_checks(
     [estimator() for estimator in MODELS + TRANSFORMERS], expected_failed_checks=expected_failures
 )
-def test_scikit_learn_conventions(estimator, check):
-    check(estimator)
+def test_scikit_learn_conventions(estimator, check, request):
+    try:
+        check(estimator)
+    except Exception as error:
+        if not request.node.get_closest_marker("xfail"):
+            raise
+        reason = str(error)
+    else:
+        return
+    pytest.fail(reason, pytrace=False)  # formatting a traceback takes far longer than the check

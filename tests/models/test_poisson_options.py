@@ -203,3 +203,14 @@ def test_only_the_residual_bootstrap_finds_variance_that_was_not_stated(link):
         model = PoissonLeeCarter(link=link, dispersion=1, n_bootstrap=25, bootstrap=kind)
         errors = model.fit(counts).parameter_table().query("parameter == 'ax'")["std_error"]
         assert (errors / poisson_error).mean() == pytest.approx(factor, rel=0.12)
+
+
+def test_a_subclass_need_not_know_the_newer_parameters():
+    class Older(M7):
+        def __init__(self):
+            self.min_cohort_cells = self.cohort_order = self.n_jobs = None
+            self.jump_off, self.min_deaths, self.n_bootstrap = "fitted", 10, 0
+            self.max_iter, self.tol, self.random_state = 500, 1e-9, 0
+
+    counts = simulate(known.m7)
+    assert_allclose(Older().fit(counts).sample([2000], 2, 0), M7().fit(counts).sample([2000], 2, 0))

@@ -22,7 +22,8 @@ from mortality_sklearn.models._poisson.terms import Specification
 from mortality_sklearn.models._poisson.weights import WEIGHTS, Weights, cell_weights
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.observations.dispersion import dispersed_rates
-from mortality_sklearn.numerics.poisson import bootstrap, paths, plausibility, statistics
+from mortality_sklearn.numerics.poisson import paths, plausibility, statistics
+from mortality_sklearn.numerics.poisson.bootstrap import KINDS, refit_resampled
 from mortality_sklearn.numerics.poisson.fit import LEAST_YEARS, Fit, Problem, fit
 from mortality_sklearn.numerics.poisson.grid import Grid, least_gap, observed_cohorts
 from mortality_sklearn.numerics.poisson.links import LINKS
@@ -38,6 +39,14 @@ class PoissonForecaster(EmpiricalIntervals, IndexForecaster):
     `GeneralizedAgePeriodCohort` describes the parameters and the fitted attributes.
     """
 
+    # For a subclass whose constructor stores only the parameters that it knows of.
+    link, bootstrap = "log", "semiparametric"
+    dispersion: float | str = "auto"
+    min_cohort_cells: int | None = None
+    weights: Weights | None = None
+    period_order: OrderSetting | Sequence[OrderSetting] | None = None
+    period_lookback: int | None = None
+
     _needs_counts = True
     _gap_rule = f"zeros count as such, missing cells are left out, and {poisson_warnings.TOP_UP}"
     _with_young_ages: ClassVar[str | None] = None  # what then befalls a model for old ages
@@ -52,7 +61,7 @@ class PoissonForecaster(EmpiricalIntervals, IndexForecaster):
         "intervals": checks.choice("empirical", "model", "published"),
         "min_deaths": checks.number(0, above=True),
         "n_bootstrap": checks.integer(0),
-        "bootstrap": checks.choice(*bootstrap.KINDS),
+        "bootstrap": checks.choice(*KINDS),
         "max_iter": checks.integer(1),
         "tol": checks.number(0, above=True),
         "random_state": checks.RANDOM_STATE,
@@ -342,7 +351,7 @@ class PoissonForecaster(EmpiricalIntervals, IndexForecaster):
             for population, (problem, main) in enumerate(zip(problems, fits, strict=True))
             for replicate in range(n)
         ]
-        refits = self._map(bootstrap.refit_resampled, tasks)
+        refits = self._map(refit_resampled, tasks)
         failed = [i // n for i, refit in enumerate(refits) if not refit.converged]
         among = f"{len(refits)} bootstrap fits"
         poisson_warnings.of_no_convergence(type(self).__name__, self.data_, failed, among)

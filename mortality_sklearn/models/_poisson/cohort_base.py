@@ -22,6 +22,7 @@ from mortality_sklearn.panel._years import MAX_HORIZON
 class CohortForecaster(PoissonForecaster):
     """Forecasts the cohort index by an ARIMA model."""
 
+    cohort_lookback: int | None = None
     _rules: ClassVar[dict[str, checks.Rule]] = PoissonForecaster._rules | {
         "cohort_order": orders.ORDER | checks.NONE,
         "cohort_lookback": checks.integer(1) | checks.NONE,
