@@ -57,7 +57,8 @@ class AdditiveMixedMortality(MixedForecaster):
     curve_years : int or None, default=10
         How far ahead the forecast follows the curves. After that, each series moves with `kc` at
         its average slope over the training years. `None` follows them throughout, as in the
-        paper; far from the data that can give absurd rates.
+        paper; far from the data that can give absurd rates. A population that lacks most of its
+        years leaves the curves at once.
     max_iter : int, default=500
         The most trials in a search for the smoothing parameters.
     intervals : {"empirical", "published"}, default="empirical"

@@ -205,3 +205,11 @@ def test_one_population_has_no_random_levels(study):
     model = AdditiveMixedMortality().fit(select(study[0], country="AUT", sex="male"))
     assert "s(series)" not in model.summary().smooths.index
     assert model.kc_.columns.tolist() == ["young", "old"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_rates_from_censuses_alone_are_continued_on_straight_lines():
+    census = rates(make_mortality(41, range(60, 70), exposure=2000, random_state=0)).copy()
+    census.loc[census.index % 10 != 0] = np.nan
+    changes = np.log(LinearMixedMortality().fit(census).predict(range(2010, 2021))).diff()
+    assert changes.std().max() < 1e-9

@@ -189,8 +189,18 @@ class MixedForecaster(EmpiricalIntervals, IndexForecaster):
 
     def _log_forecast(self, horizon: int, chosen: slice) -> FloatArray:
         """Log rates on the curves for `curve_years`, and on straight lines after that."""
+        if self.curve_years is None:
+            return self._follow(horizon, horizon, chosen)
+        curved = self._follow(min(self.curve_years // self.data_.step, horizon), horizon, chosen)
+        # Curves through interpolated years bend at the few known ones, and must not be continued.
+        sparse = np.isnan(self.data_.rates[chosen]).all(axis=2).mean(axis=1) > 0.5
+        if not sparse.any():
+            return curved
+        return np.where(sparse[:, None, None], self._follow(0, horizon, chosen), curved)
+
+    def _follow(self, reach: int, horizon: int, chosen: slice) -> FloatArray:
+        """Log rates on the curves for `reach` steps, and on straight lines after that."""
         step, past = self.data_.step, self._indices[chosen]
-        reach = horizon if self.curve_years is None else min(self.curve_years // step, horizon)
         indices = np.concatenate([past[:, -1:], random_walk.extrapolate(past, horizon)], axis=1)
         years = self.years_[-1] + step * np.arange(reach + 1)
         near = self._regression.predict(indices[:, : reach + 1], years, chosen)
