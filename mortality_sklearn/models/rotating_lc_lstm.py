@@ -196,7 +196,6 @@ class RotatingLCLSTM(EmpiricalIntervals, IndexForecaster):
         common = pairs.average(log_rates)
         leaders = self._summarise(common, pairs.examples)
         self._gaps = leaders[pairs.followed] - own[pairs.targets]
-        self._learn_steering(data, common)
 
         # The common factors follow the populations, as rows of the same arrays.
         surfaces = np.concatenate([log_rates, common])
@@ -222,6 +221,7 @@ class RotatingLCLSTM(EmpiricalIntervals, IndexForecaster):
         own_rows, layout = slice(len(log_rates)), data.layout
         self.ax_, self.bx_ = layout.by_age(ax[own_rows]), layout.by_age(self._trends.bx[own_rows])
         self.kt_ = layout.by_year((kt * size[:, None])[own_rows], data.years)
+        self._learn_steering(data, common)
         self.benchmark_ = list(pairs.labels)
         self.gaps_ = self._by_target(self._gaps[..., 0], data.years)
         self.weights_ = self._by_target(self._steering.curve(self._gaps), data.years)
