@@ -237,7 +237,7 @@ class _Fold:
             )
         observed, scale = data.evidence[:, test], mean_change(data.evidence[:, : test.start])
         scored = ~np.isnan(observed) & (scale > 0)
-        weights = ratio(scored * 1.0, scale * scored.sum(), 0.0)
+        weights = ratio(scored.astype(np.float64), scale * scored.sum(), 0.0)
         # Cut anew in each fold: gaps that were filled from the whole panel would show test years.
         return cls(
             part.complete_rates, np.r_[test] - train.stop + 1, np.nan_to_num(observed), weights

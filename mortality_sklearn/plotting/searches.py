@@ -214,12 +214,11 @@ def _cross(ax: "Axes", x: np.ndarray, y: np.ndarray) -> None:
 
 
 def _scale(ax: "Axes", name: str, parameter: _Parameter) -> None:
-    numbers: Any
     axis, numbers = getattr(ax, f"{name}axis"), parameter.numbers
     if numbers is None:
         every = slice(None, None, -(-len(parameter.labels) // _MOST_TICKS))
         axis.set_ticks(parameter.places[every], [*map(style.literal, parameter.labels[every])])
-    elif 0 < _LOG_SPAN * numbers[0] < numbers[-1]:
+    elif 0 < _LOG_SPAN * float(numbers[0]) < float(numbers[-1]):
         ax.set(**{f"{name}scale": "log"})
         style.decimal_ticks(axis, numbers[0], numbers[-1])
     elif (numbers == numbers.round()).all():
