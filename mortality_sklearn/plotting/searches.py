@@ -185,7 +185,7 @@ def _heat_map(
     failed = np.isnan(best[across.codes, up.codes])
     _cross(ax, across.codes[failed], up.codes[failed])
     for x, y in np.argwhere(~np.isnan(best)) if best.size <= _MOST_WRITTEN else ():
-        colour = "black" if image.norm(best[x, y]) > 0.55 else "white"
+        colour = "black" if np.asarray(image.norm(best[x, y])) > 0.55 else "white"
         look: dict[str, Any] = {"ha": "center", "va": "top", "color": colour, "size": "x-small"}
         ax.annotate(f"{best[x, y]:.4g}", (x, y), (0, -9), textcoords="offset points", **look)
     for axis, parameter in zip("xy", shown, strict=True):
@@ -218,7 +218,7 @@ def _scale(ax: "Axes", name: str, parameter: _Parameter) -> None:
     if numbers is None:
         every = slice(None, None, -(-len(parameter.labels) // _MOST_TICKS))
         axis.set_ticks(parameter.places[every], [*map(style.literal, parameter.labels[every])])
-    elif 0 < _LOG_SPAN * float(numbers[0]) < float(numbers[-1]):
+    elif 0 < _LOG_SPAN * numbers[0] < numbers[-1]:
         ax.set(**{f"{name}scale": "log"})
         style.decimal_ticks(axis, numbers[0], numbers[-1])
     elif (numbers == numbers.round()).all():
