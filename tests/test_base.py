@@ -106,7 +106,7 @@ def test_bad_requests_name_their_cause(model, call, message):
     [
         (lambda model: model.predict(range(2000, 10**15)), "limit is 1,000"),
         (lambda model: model.sample(range(2000, 2100), 10**10), "GB.*predict_interval"),
-        (lambda model: model.predict_interval([2099], n_paths=10**10), "GB.*fewer paths"),
+        (lambda model: model.predict_interval([2099], n_paths=10**10), "GB.*Lower n_paths"),
     ],
 )
 def test_a_request_too_large_is_refused_with_its_size_and_a_way_out(model, call, message):

@@ -38,7 +38,7 @@ def run_search(n_jobs):
 
 
 def run_intervals(n_jobs):
-    model = BoostedLeeCarter(max_iter=2).fit(COUNTS)
+    model = BoostedLeeCarter(max_iter=2, intervals="published").fit(COUNTS)
     return model.predict_interval([2035], n_jobs=n_jobs)[1]
 
 

@@ -17,7 +17,13 @@ from sklearn.preprocessing import FunctionTransformer
 
 from benchmarks import studies
 from mortality_sklearn import CredibilityMortality, LeeCarter, RandomWalkDrift, forecast
-from mortality_sklearn.actuarial import annuity, life_expectancy, life_table, survival_probability
+from mortality_sklearn.actuarial import (
+    annuity,
+    apply_scale,
+    life_expectancy,
+    life_table,
+    survival_probability,
+)
 from mortality_sklearn.datasets import load_us_ssa, make_mortality
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy, UnobservedYearsWarning
 from mortality_sklearn.io import read_panel
@@ -201,6 +207,16 @@ def test_the_sexes_are_found_however_they_are_spelled(both, spelling):
     assert_allclose(life_expectancy(other), life_expectancy(usual))
     assert_frame_equal(select(other, sex="male"), select(usual, sex="male"))
     assert mae(usual, other.iloc[:, ::-1]) == 0
+
+
+def test_a_selected_sex_picks_its_own_scale_and_survives_being_joined_again(both):
+    women, men = (select(both, sex=sex, ages=(60, 89), years=2007) for sex in ("female", "male"))
+    falls = {"female": pd.Series(0.0, men.columns), "male": pd.Series(0.05, men.columns)}
+    scale = pd.concat(falls, names=["sex"])
+    assert_allclose(apply_scale(women, scale, 2008), women)
+    assert (apply_scale(men, scale, 2008).to_numpy() < 0.951 * men.to_numpy()).all()
+    joined = Cube.from_panel(pd.concat({"a": women, "b": men}, axis=1, names=["group"])).layout
+    assert (joined.age_limit, joined.only_sex) == (90, None)
 
 
 def test_one_population_is_not_scored_against_another(both):

@@ -24,11 +24,21 @@ def serving_populations(source: Layout, target: Layout, name: str) -> IntArray:
     """
     theirs, ours = _labels(source), _labels(target)
     sexes = set(theirs.get("sex", ()))
+    if "sex" not in ours and target.only_sex and (target.only_sex in sexes or "total" not in sexes):
+        ours["sex"] = [target.only_sex] * target.n_populations
     if "sex" not in ours and "total" in sexes:
         ours["sex"] = ["total"] * target.n_populations
     keys = [key for key in theirs if len(set(theirs[key])) > 1]
     if "sex" in ours and sexes in ({"female"}, {"male"}):
         keys.append("sex")
+    elif source.only_sex and {"female", "male"} & set(ours.get("sex", ())) - {source.only_sex}:
+        warnings.warn(
+            f"The {name} is that of {source.only_sex}s, but is used for the other sex. Read the "
+            "files of both together, or join them with combine({'female': ..., 'male': ...}, "
+            "'sex').",
+            DataWarning,
+            stacklevel=4,
+        )
     elif "sex" not in keys and {"female", "male"} <= set(ours.get("sex", ())) and name != "scale":
         warnings.warn(
             f"The {name} is not by sex, so it is used for women and men alike. If there is one "

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from mortality_sklearn.exceptions import DataWarning
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 from mortality_sklearn.numerics.life_tables import improvement
 from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._attrs import SEX, read_sex
 from mortality_sklearn.panel._columns import read_columns, read_years
 
 LARGEST_USUAL = 0.1
@@ -88,6 +89,8 @@ class Scale:
                 "year from its first to its last."
             )
         layout, column = read_columns(frame.columns)
+        if layout.sex_level is None:
+            layout = replace(layout, only_sex=read_sex(scale.attrs, layout.n_populations))
         if len(column) > 1:
             raise ValueError("The scale holds deaths and exposures. improvement_scale derives one.")
         try:
@@ -125,5 +128,5 @@ class Scale:
         """The scale as users hold it."""
         years = np.zeros(1, dtype=np.int64) if self.years is None else self.years
         frame = self.layout.panel(self.values, years)
-        frame.attrs = {}
+        frame.attrs = {key: fact for key, fact in frame.attrs.items() if key == SEX}
         return frame.iloc[0].rename(None) if self.years is None else frame

@@ -34,7 +34,10 @@ def usual_paths(data: Cube) -> int:
 
 def report_basis(model: BaseForecaster) -> None:
     """Point out a history that is too short for a trend, or that ends in the pandemic."""
-    data = model.data_
+    learnt = getattr(model, "forecaster_", model)  # a relational model's trend is its reference's
+    if learnt is None:
+        return
+    model, data = learnt, learnt.data_
     if (n_years := len(data.years) * data.step) < _SHORT_HISTORY:
         _note(f"A trend from {n_years} years is unreliable, more so than the intervals show.")
     last, is_treated = data.years[-1], hasattr(model, "shock_years") or data.replaced_years[-1]

@@ -50,7 +50,7 @@ def fingerprint(data: Cube) -> str:
 def write_layout(layout: Layout) -> dict[str, Any]:
     """The labels and their meaning."""
     labels = {"levels": layout.levels, "populations": _populations(layout), "ages": layout.ages}
-    return plain(labels | {name: getattr(layout, name) for name in ("order", *_FACTS)})
+    return plain(labels | {name: getattr(layout, name) for name in ("order", "only_sex", *_FACTS)})
 
 
 def read_layout(facts: Mapping[str, Any]) -> Layout:
@@ -62,7 +62,8 @@ def read_layout(facts: Mapping[str, Any]) -> Layout:
         )
     order = None if facts["order"] is None else np.array(facts["order"], dtype=np.int64)
     ages = np.array(facts["ages"], dtype=np.int64)
-    return Layout(populations, ages, order, **{name: facts[name] for name in _FACTS})
+    stated = {name: facts[name] for name in _FACTS}
+    return Layout(populations, ages, order, only_sex=facts.get("only_sex"), **stated)
 
 
 def _populations(layout: Layout) -> list[list[Any]]:

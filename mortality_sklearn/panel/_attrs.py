@@ -4,8 +4,9 @@ pandas copies `attrs` at every operation, compares them in `concat` and saves th
 Parquet. So each value is a number or a text.
 """
 
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -24,8 +25,38 @@ PERIOD = "period"
 """The years that a row stands for."""
 UNOBSERVED_FROM = "unobserved_from"
 """The first year that is partial or projected."""
+SEX = "sex"
+"""The sex of a panel that has no level of sexes, if that is known: an `OnlySex`."""
 ALTERED_BY = "altered_by"
 """The steps that filled or smoothed cells: a `Source`."""
+
+
+class OnlySex(str):
+    """The sex of all of a panel's columns, and how many populations that was said of.
+
+    Any two are equal. Otherwise `pandas.concat` of women and men would drop all the other facts.
+    """
+
+    n_populations: int | None = None
+
+    @classmethod
+    def of(cls, sex: str, n_populations: int) -> Self:
+        """The record."""
+        record = cls(sex)
+        record.n_populations = n_populations
+        return record
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, OnlySex) or str(self) == other
+
+    __hash__ = str.__hash__
+
+
+def read_sex(attrs: Mapping[Any, Any], n_populations: int) -> str | None:
+    """The recorded sex, unless populations have been added since, which may be of the other."""
+    record = attrs.get(SEX)
+    is_current = n_populations <= (getattr(record, "n_populations", None) or n_populations)
+    return str(record) if is_current and str(record) in ("female", "male") else None
 
 
 class Source(str):

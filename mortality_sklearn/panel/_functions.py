@@ -12,11 +12,11 @@ from mortality_sklearn.checks import suggest
 from mortality_sklearn.exceptions import DataWarning, InputError, Remedy
 from mortality_sklearn.numerics.arrays import BoolArray, IntArray
 from mortality_sklearn.panel._alignment import as_observed, ends_differ, require_same_period
-from mortality_sklearn.panel._attrs import ALTERED_BY, CLOSED, UNOBSERVED_FROM, Source
-from mortality_sklearn.panel._columns import measure_level
+from mortality_sklearn.panel._attrs import ALTERED_BY, CLOSED, SEX, UNOBSERVED_FROM, OnlySex, Source
+from mortality_sklearn.panel._columns import measure_level, read_columns
 from mortality_sklearn.panel._cube import Cube
 from mortality_sklearn.panel._layout import Layout
-from mortality_sklearn.panel._sexes import sex_of
+from mortality_sklearn.panel._sexes import SEX_HEADINGS, sex_of, words
 from mortality_sklearn.panel._years import require_even_years
 
 
@@ -95,6 +95,12 @@ def select(
     if limit is not None:
         cut = Layout(None, np.unique(all_ages[chosen]).astype(np.int64), None, limit)
         part.attrs = {key: fact for key, fact in part.attrs.items() if key != CLOSED} | cut.attrs
+    for level in single:
+        if words(str(level)) in SEX_HEADINGS:
+            n_populations = read_columns(part.columns)[0].n_populations
+            part.attrs[SEX] = OnlySex.of(
+                sex_of(columns[keep].unique(level)[0]) or "", n_populations
+            )
     if single and ALTERED_BY in part.attrs:
         part.attrs[ALTERED_BY] = _selected_source(Cube.from_panel(panel), part, levels)
     return part

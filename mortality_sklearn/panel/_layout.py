@@ -11,6 +11,7 @@ import pandas as pd
 from mortality_sklearn import checks
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+from mortality_sklearn.panel import _attrs
 from mortality_sklearn.panel._attrs import AGE_LIMIT, AGES, CLOSED, PERIOD, write_ages
 from mortality_sklearn.panel._sexes import SEX_HEADINGS, SEXES, are_sexes, sex_of, words
 
@@ -42,6 +43,8 @@ class Layout:
         True if ages between the first and the last were taken out.
     period : int or None
         The years that a row stands for, if that was recorded. See `Cube.period`.
+    only_sex : str or None
+        The sex that a panel without a level of sexes was selected or published for.
     """
 
     populations: pd.MultiIndex | None
@@ -53,6 +56,7 @@ class Layout:
     closed: bool = False
     skips_ages: bool = False
     period: int | None = None
+    only_sex: str | None = None
 
     @property
     def n_populations(self) -> int:
@@ -125,6 +129,8 @@ class Layout:
             CLOSED: self.closed,
             PERIOD: self.period,
         }
+        if self.only_sex and self.sex_level is None:
+            facts[_attrs.SEX] = _attrs.OnlySex.of(self.only_sex, self.n_populations)
         if not (self.age_limit and self.likely_limit):
             ages = np.arange(self.ages[0], self.ages[-1] + 1) if self.skips_ages else self.ages
             facts[AGES] = write_ages(ages, self.is_open and self.end_is_stated)
@@ -227,7 +233,9 @@ class Layout:
     def with_ages(self, ages: IntArray, age_limit: int | None) -> "Layout":
         """The same populations with other age groups, which are open or end at `age_limit`."""
         ages = np.asarray(ages, dtype=np.int64)
-        return Layout(self.populations, ages, None, age_limit, period=self.period)
+        return Layout(
+            self.populations, ages, None, age_limit, period=self.period, only_sex=self.only_sex
+        )
 
     def regrouped(self, ages: IntArray) -> "Layout":
         """The same populations with other age groups, which end where these do."""

@@ -20,6 +20,7 @@ from mortality_sklearn.panel._attrs import (
     UNOBSERVED_FROM,
     Source,
     read_ages,
+    read_sex,
 )
 from mortality_sklearn.panel._layout import Layout
 
@@ -31,9 +32,10 @@ def resolve(data: "Cube", attrs: Mapping[Any, Any]) -> "Cube":
     """`data`, which has only labels and numbers, with the facts that `attrs` still vouch for."""
     layout = _with_end(data.layout, attrs, data.rates, data.deaths is None)
     first = _whole_number(attrs, UNOBSERVED_FROM)
+    sex = None if layout.sex_level else read_sex(attrs, layout.n_populations)
     return replace(
         data,
-        layout=replace(layout, period=_whole_number(attrs, PERIOD)),
+        layout=replace(layout, period=_whole_number(attrs, PERIOD), only_sex=sex),
         source=_source(data, attrs.get(ALTERED_BY)),
         unobserved_from=first if first is not None and first <= data.years.max() else None,
     )

@@ -23,6 +23,11 @@ from mortality_sklearn.panel import Cube, Layout, combine
 def read_mortality(mortality: Any, date: pd.Timestamp) -> Cube:
     """The central rates. A forecast gets the fitted ones in front, back to the year of `date`."""
     if isinstance(mortality, Mapping):
+        if not all(isinstance(table, pd.DataFrame) for table in mortality.values()):
+            raise TypeError(
+                "A dict of mortality holds a panel for each sex. For paths, fit one model to both "
+                "sexes and pass its forecast; without, pass each forecast's central rates."
+            )
         mortality = combine(mortality, "sex")
     if isinstance(mortality, pd.DataFrame):
         return Cube.from_panel(mortality)

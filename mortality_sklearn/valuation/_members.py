@@ -27,8 +27,8 @@ _FIELDS = {
     "spouse_sex": Field("sex", required=False),
     "start_age": Field("amount", required=False),
 }
-_TELLING = re.compile(r"defer|retire|start|spouse|partner|escal|increase|died|dea[dt]|exit")
-"""In the heading of a column that would change the value, if it were understood."""
+_HARMLESS = re.compile(r"name|address|post ?code|zip|mail|phone|^id$")
+"""In the heading of a column that cannot change a value."""
 _OLDEST = 131
 
 
@@ -102,7 +102,7 @@ class Members:
                 " to take men as that many years older than their wives.",
             ),
         )
-        _report_unused(records)
+        _report_lone_spouses(records)
         married = np.flatnonzero(has_spouse)
         return cls(
             records,
@@ -118,6 +118,20 @@ class Members:
         table = self.records.table
         from_file = table.index.name == self.records.origin.row_word
         return pd.Index(table["id"]) if from_file and "id" in table else table.index
+
+    def report_unread(self, layout: Layout) -> None:
+        """Name the columns that are not used, which may tell of a death or a deferral."""
+        known = {words(str(name)) for name in (*_FIELDS, *layout.levels)}
+        headings = {name: words(str(name)) for name in self.records.table}
+        if unread := [n for n, w in headings.items() if w not in known and not _HARMLESS.search(w)]:
+            _warn(
+                f"{self.records.origin}: the column(s) {listed(map(repr, unread))} are not used. "
+                "Every record is valued as a living member, whose pension is in payment unless "
+                f"start_age says otherwise. If a column holds one of {', '.join(list(_FIELDS)[3:])}"
+                ", name it with ",
+                RecordRemedy("rename"),
+                ".",
+            )
 
     def years_needed(self, data: Cube) -> int:
         """The horizon after `data` at which the youngest life reaches its last age group."""
@@ -138,7 +152,13 @@ class Members:
 
     def _populations(self, layout: Layout) -> IntArray:
         sexes = layout.sex_names()
-        if set(sexes) == {"total"} and 0 < self.is_male.sum() < len(self.is_male):
+        if layout.only_sex:
+            if n_others := (self.is_male != (layout.only_sex == "male")).sum():
+                _warn(
+                    f"The mortality is that of {layout.only_sex}s, but is used for {n_others:,} "
+                    "of the other sex. Give it for both sexes."
+                )
+        elif set(sexes) == {"total"} and 0 < self.is_male.sum() < len(self.is_male):
             _warn(
                 "The mortality is not by sex, so it is used for women and men alike. If there is "
                 "a table for each, pass {'female': ..., 'male': ...}."
@@ -217,7 +237,7 @@ def _ages(records: Records, field: str, date: pd.Timestamp) -> FloatArray:
     return ages
 
 
-def _report_unused(records: Records) -> None:
+def _report_lone_spouses(records: Records) -> None:
     table = records.table
     alone = (table["spouse_birth"].notna() & table["spouse_share"].isna()).to_numpy()
     if alone.any():
@@ -225,15 +245,6 @@ def _report_unused(records: Records) -> None:
             f"{alone.sum():,} record(s) have a spouse_birth but no spouse_share, so no spouse's "
             f"pension is valued (the first: {records.place(int(alone.argmax()))}). Write 0 if "
             "there is none."
-        )
-    unread = [n for n in table if n not in _FIELDS and _TELLING.search(words(str(n)))]
-    if unread:
-        _warn(
-            f"{records.origin}: the column(s) {listed(map(repr, unread))} are not used, and every "
-            f"record is valued as a living member. Only {', '.join(_FIELDS)} are read. If a column "
-            "is one of those, name it with ",
-            RecordRemedy("rename", {unread[0]: "start_age"}),
-            ".",
         )
 
 

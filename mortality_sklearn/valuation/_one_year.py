@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.frozen import FrozenEstimator
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, final_forecaster
 from mortality_sklearn.base._nesting import steps_of
 from mortality_sklearn.base._running import run_all
-from mortality_sklearn.exceptions import InputError
+from mortality_sklearn.exceptions import DataWarning, InputError
 from mortality_sklearn.forecasting import forecast
+from mortality_sklearn.models.relational import RelationalMortality
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.preprocessing.base import PanelTransformer
@@ -119,6 +121,10 @@ def one_year_var(
     seed = checks.as_seed(random_state)
     terms = {name: options.pop(name) for name in _TERMS if name in options}
     people = Members.read(members, date, **options)
+    if any(
+        isinstance(part, FrozenEstimator) for part in (estimator, *estimator.get_params().values())
+    ):
+        raise ValueError("A FrozenEstimator cannot learn from another year. Pass the model itself.")
     fitted = _seeded(clone(estimator), seed).fit(panel)
     model = final_forecaster(fitted)
     if model.data_.span > 1:
@@ -129,11 +135,10 @@ def one_year_var(
     outlook = forecast(fitted, horizon, n_paths=max(n_paths, 1000), random_state=seed)
     today = value_portfolio(people, outlook, date, interest, escalation, **terms)
 
-    drawn = model.map_paths(
-        lambda paths, _: paths, outlook.years[0], n_paths, seed, kind="observed"
-    )
     refit = _Refit(model, list(_cell_steps(fitted)), today, horizon - 1)
-    tasks = [partial(refit.run, rates) for rates in np.concatenate(drawn, axis=1)]
+    years, trend = _next_years(model, n_paths, seed), _reference_model(model)
+    others = [None] * n_paths if trend is None else list(_next_years(trend, n_paths, seed + 1))
+    tasks = [partial(refit.run, *drawn) for drawn in zip(years, others, strict=True)]
     values, converged = zip(*run_all(tasks, "One-year risk", n_jobs, progress), strict=True)
     if not all(converged):
         warnings.warn(
@@ -152,33 +157,62 @@ class _Refit:
     today: Valuation
     horizon: int
 
-    def run(self, rates: FloatArray) -> tuple[float, bool]:
+    def run(self, rates: FloatArray, of_reference: FloatArray | None) -> tuple[float, bool]:
         """The value after a year with these `rates`, and whether the fit converged."""
         with warnings.catch_warnings(record=True, action="always") as caught:
             try:
-                model = clone(self.model).fit(self._with_next_year(rates))
+                model = clone(self.model)
+                if of_reference is not None and (trend := _reference_model(self.model)):
+                    reference = _with_year(trend.data_, of_reference, []).to_panel()
+                    model.set_params(reference=reference, forecaster=clone(trend))
+                model.fit(_with_year(self.model.data_, rates, self.steps))
                 value = self.today.revalue(forecast(model, self.horizon)).best_estimate
             except (ValueError, FloatingPointError) as error:
                 raise InputError("A refit after a simulated year failed: ", error) from error
         return value, not any(issubclass(w.category, ConvergenceWarning) for w in caught)
 
-    def _with_next_year(self, rates: FloatArray) -> Cube:
-        data = self.model.data_
-        seen = Cube(data.layout, data.years[-1:] + 1, rates)
-        if data.deaths is not None:
-            exposure = np.nan_to_num(data.future_exposure)
-            seen = Cube.from_counts(seen.layout, seen.years, rates * exposure, exposure)
-        if data.source is None and not self.steps:
-            return _joined(data, seen)
-        prepared = seen
-        for step in self.steps:
-            prepared = step._transform(prepared)
-        # What the data never shows, such as the ages that a curve adds, is no evidence next year.
-        known = ~np.isnan(data.evidence).all(axis=1, keepdims=True)
-        observed = _joined(
-            data.with_rates(data.evidence), seen.with_rates(np.where(known, seen.rates, np.nan))
+
+def _next_years(model: BaseForecaster, n_paths: int, seed: int) -> FloatArray:
+    """The rates that may be observed in the model's next year, (path, population, 1, age)."""
+    year = model.years_[-1:] + model.data_.step
+    batches = model.map_paths(lambda paths, _: paths, year, n_paths, seed, kind="observed")
+    return np.concatenate(batches, axis=1)
+
+
+def _reference_model(model: BaseForecaster) -> BaseForecaster | None:
+    """The model of another population that gives `model` its trend, and gains a year too."""
+    if isinstance(model, RelationalMortality) and model.reference is not None:
+        trend = model.forecaster_
+        if trend is not None and trend.data_.span == 1:
+            return trend
+    parts = [model, *model.get_params().values()]
+    if any(isinstance(p, RelationalMortality) and p.reference is not None for p in parts):
+        warnings.warn(
+            "The trend comes from a reference that gains no simulated year, so the one-year risk "
+            "is only that of the level. Use RelationalMortality on its own, with a reference of "
+            "observed single years.",
+            DataWarning,
+            stacklevel=3,
         )
-        return observed.altered(str(data.source or ""), _joined(data, prepared))
+    return None
+
+
+def _with_year(data: Cube, rates: FloatArray, steps: list[PanelTransformer]) -> Cube:
+    seen = Cube(data.layout, data.years[-1:] + 1, rates)
+    if data.deaths is not None:
+        exposure = np.nan_to_num(data.future_exposure)
+        seen = Cube.from_counts(seen.layout, seen.years, rates * exposure, exposure)
+    if data.source is None and not steps:
+        return _joined(data, seen)
+    prepared = seen
+    for step in steps:
+        prepared = step._transform(prepared)
+    # What the data never shows, such as the ages that a curve adds, is no evidence next year.
+    known = ~np.isnan(data.evidence).all(axis=1, keepdims=True)
+    observed = _joined(
+        data.with_rates(data.evidence), seen.with_rates(np.where(known, seen.rates, np.nan))
+    )
+    return observed.altered(str(data.source or ""), _joined(data, prepared))
 
 
 def _joined(past: Cube, year: Cube) -> Cube:

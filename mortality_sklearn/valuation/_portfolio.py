@@ -85,6 +85,7 @@ def value_portfolio(
     payments = Payments(terms.read_curve(interest), escalation, frequency, timing != "due", 0)
     people = Members.read(members, date, spouse_age_gap, **reading)
     valuation = Valuation(people, mortality, payments, assume_open)
+    people.report_unread(valuation._basis.data.layout)
     valuation._report_early_end()
     return valuation
 

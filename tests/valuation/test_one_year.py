@@ -5,9 +5,17 @@ from joblib import parallel_config
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 
-from mortality_sklearn import LeeCarter, PoissonLeeCarter, RandomWalkDrift, forecast
+from mortality_sklearn import (
+    LeeCarter,
+    PoissonLeeCarter,
+    RandomWalkDrift,
+    RelationalMortality,
+    forecast,
+)
 from mortality_sklearn.actuarial import annuity
-from mortality_sklearn.datasets import make_mortality
+from mortality_sklearn.datasets import make_members, make_mortality
+from mortality_sklearn.exceptions import DataWarning
+from mortality_sklearn.experience import experience_panel
 from mortality_sklearn.panel import select
 from mortality_sklearn.preprocessing import AgeSmoother, OldAgeExtender, PanelPreparer
 from mortality_sklearn.valuation import one_year_var
@@ -62,6 +70,21 @@ def test_any_estimator_gives_values_around_todays(estimator):
     )
     assert 0 < risk.values.std() < 0.03 * risk.best_estimate
     assert risk.values.mean() == pytest.approx(risk.best_estimate, rel=0.02)
+
+
+def test_a_scheme_has_the_trend_risk_of_its_reference(history):
+    scheme = experience_panel(
+        make_members(20_000, random_state=1), "1998-01-01", "2008-01-01", open_age=110
+    )
+    options = {"members": MAN, "date": "2008-01-01", "interest": 0.03, "n_paths": 30}
+    nation = one_year_var(LeeCarter(), history, **options).values
+    own = one_year_var(
+        RelationalMortality(history, forecaster=LeeCarter()), scheme, **options
+    ).values
+    assert own.std() / own.mean() == pytest.approx(nation.std() / nation.mean(), rel=0.5)
+    with pytest.warns(DataWarning, match="only that of the level"):
+        fixed = RelationalMortality(history.loc[[2007]])
+        one_year_var(fixed, scheme, **options | {"n_paths": 2})
 
 
 def test_the_progress_bar_shows_when_asked(history, capsys):

@@ -216,6 +216,15 @@ def test_a_spouse_without_a_birth_gets_the_stated_gap(outlook):
     assert assumed.best_estimate == value_portfolio(stated, outlook, DATE).best_estimate
 
 
+def test_rates_that_were_selected_for_one_sex_are_not_used_for_the_other_in_silence(history):
+    men = forecast(
+        LeeCarter().fit(AgeGrouper(open_age=100).fit_transform(select(history, sex="male"))), 40
+    )
+    assert value_portfolio(member(65), men, DATE).best_estimate > 0
+    with pytest.warns(DataWarning, match="that of males, but is used for 1 of the other sex"):
+        value_portfolio(member(65, "female"), men, DATE)
+
+
 def test_a_file_of_members_is_labelled_by_its_identifiers(tmp_path):
     path = tmp_path / "fund.csv"
     path.write_text("Member no;Date of birth;Gender;Pension\nA7;01.01.1943;M;1.000,50\n")
@@ -284,7 +293,7 @@ def test_a_member_who_has_outlived_a_closed_table_is_refused():
         (pd.concat([member(65), member(65, "female")]), DATE, "not by sex"),
         (member(65), "2020-01-01", "without any improvement"),
         (member(65, spouse_birth="1950-01-01"), DATE, "no spouse_share"),
-        (member(50, age_at_retiral=65, date_retired=1), DATE, "'date_retired' are not used"),
+        (member(50, NRD="2023-01-01", DOD=None, Surname="A"), DATE, "'NRD', 'DOD' are not used"),
     ],
 )
 def test_a_doubtful_reading_is_pointed_out(members, date, message):

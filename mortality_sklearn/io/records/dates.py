@@ -105,6 +105,8 @@ def _dates(records: Records, name: str, column: _Column, dayfirst: bool | None) 
         lambda at: (
             f"{column.quoted(at)} under {heading!r} is not a date. Write a day that exists, from "
             f"{_FIRST_YEAR} on, such as 1950-03-28."
+            + " Excel holds a date before 1900 only as text."
+            * ("00:00:00" in column.quoted(at))
         ),
     )
     if dayfirst is None:

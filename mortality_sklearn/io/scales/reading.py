@@ -14,6 +14,7 @@ from mortality_sklearn.io.containers import Sheet, read_sheets
 from mortality_sklearn.io.origin import Notes, Origin
 from mortality_sklearn.io.scales.layouts import ROW, VALUE, find_header, read_values
 from mortality_sklearn.io.tables.vocabulary import meaning, sex_within
+from mortality_sklearn.panel._attrs import SEX
 
 _SCALE = re.compile(r"\bscale\b|improvement|projection|reduction", re.IGNORECASE)
 _MORTALITY = ("probability", "deaths", "exposure", "population")
@@ -76,6 +77,8 @@ def read_scale(
             f"there are two scales for {twice}. Pick one with ", Remedy("sheet"), "."
         )
     scale = frame if frame.index.name == "year" else frame.iloc[0].rename(None)
+    if len(tables) == 1 and (sex := sex_within(tables[0][0].metadata.get("TableName", ""))):
+        scale.attrs[SEX] = sex
     try:
         # Factors, which a note has pointed out, are handed over as they are.
         scale = scale if _holds_factors(tables[0][0]) else Scale.read(scale).to_pandas()
