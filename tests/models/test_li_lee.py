@@ -45,7 +45,7 @@ def test_the_spread_of_a_ratio_is_that_of_a_stationary_autoregression():
     own = np.zeros(800)
     for year in range(1, len(own)):
         own[year] = 0.6 * own[year - 1] + rng.normal(0, 0.1)
-    model = LiLee().fit(twins(rng.normal(0, 0.05, len(own)).cumsum(), own))
+    model = LiLee(intervals="published").fit(twins(rng.normal(0, 0.05, len(own)).cumsum(), own))
     paths = np.log(model.sample([2810], n_paths=600, random_state=0)).to_numpy().reshape(600, 2, 6)
     gap = paths[:, 0, -1] - paths[:, 1, -1]
     assert gap.std() == pytest.approx(2 * OWN_BX[-1] * 0.1 / np.sqrt(1 - 0.6**2), rel=0.12)
