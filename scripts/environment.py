@@ -22,12 +22,14 @@ class Environment:
 
     def install(self, *requirements: str) -> None:
         """Install with pip, within constraints.txt."""
-        constraints = str(ROOT / "constraints.txt")
-        self.run("python", "-m", "pip", "install", "-q", "-c", constraints, *requirements)
+        # Compiling every module would take half the time, and most are never imported.
+        options = ["-q", "--no-compile", "-c", str(ROOT / "constraints.txt")]
+        self.run("python", "-m", "pip", "install", *options, *requirements)
 
     def run(self, program: str, *arguments: str, **variables: str) -> None:
         """Run one of the environment's programs, and end the script if it fails."""
         print("$", program, *arguments, flush=True)
+        variables["PYTHONDONTWRITEBYTECODE"] = ""  # what is imported is compiled once
         command = [self.bin / program, *arguments]
         if status := subprocess.run(command, cwd=self.home, env=os.environ | variables).returncode:
             sys.exit(status)

@@ -1,6 +1,7 @@
 """How far to forecast, and from how many paths, when nobody says; and what to know first."""
 
 import warnings
+from typing import Any
 
 from mortality_sklearn.base import BaseForecaster
 from mortality_sklearn.exceptions import PreparationWarning, Remedy
@@ -34,7 +35,7 @@ def usual_paths(data: Cube) -> int:
 
 def report_basis(model: BaseForecaster) -> None:
     """Point out a history that is too short for a trend, or that ends in the pandemic."""
-    learnt = getattr(model, "forecaster_", model)  # a relational model's trend is its reference's
+    learnt: Any = getattr(model, "forecaster_", model)  # as for the trend of a reference
     if learnt is None:
         return
     model, data = learnt, learnt.data_
