@@ -11,6 +11,7 @@ from mortality_sklearn.checks import suggest
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.io.assembly.age_groups import merge_groups, settle_groups
 from mortality_sklearn.io.assembly.conversions import (
+    apart_by_period,
     by_age_at_death,
     mid_year_population,
     with_person_years,
@@ -170,6 +171,7 @@ def grids_of(source: Any, origin: Origin) -> list[Grid]:
 
 def settled(grids: list[Grid]) -> list[Grid]:
     """Each table with whole periods, ages that follow on, and a life table as probabilities."""
+    grids = [part for grid in grids for part in apart_by_period(grid)]
     for grid in grids:
         check_cells(grid)
     grids = [as_probabilities(grid) for grid in recognise(grids)]

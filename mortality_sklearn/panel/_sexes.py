@@ -8,13 +8,14 @@ SEXES = ("female", "male", "total")
 _SPELLINGS = {
     "female": "female, females, f, w, woman, women, weiblich, frau, frauen, femme, femmes, "
     "feminin, mujer, mujeres, femenino, kvinnor, kvinner, kvinder, naiset, donna, donne, "
-    "femmine, vrouwen",
+    "femmine, vrouwen, sexe feminin, 女",
     "male": "male, males, m, h, man, men, mannlich, maennlich, mann, manner, maenner, homme, "
     "hommes, masculin, hombre, hombres, varon, varones, masculino, menn, mænd, "
-    "miehet, uomo, uomini, maschi, mannen",
+    "miehet, uomo, uomini, maschi, mannen, sexe masculin, 男",
     "total": "total, t, b, both, both sexes, all, all sexes, persons, unisex, gesamt, insgesamt, "
     "zusammen, ensemble, ambos, ambos sexos, both genders, all persons, men and women, "
-    "males and females, manner und frauen, les deux sexes",
+    "males and females, manner und frauen, les deux sexes, totaal mannen en vrouwen, "
+    "begge kjønn, bada konen",
 }
 SEX_WORDS = {word: sex for sex, words in _SPELLINGS.items() for word in words.split(", ")}
 SEX_HEADINGS = (
@@ -31,6 +32,7 @@ SEX_HEADINGS = (
     "køn",
     "sesso",
     "geslacht",
+    "性別",
 )
 
 

@@ -89,3 +89,14 @@ def test_matrices_are_known_by_their_names(shared, file):
     plain = read_bytes(shared / "formats/r/EWMaleData.rda", Origin("")).replace(b"ages", b"agez")
     panel, _ = read(file(plain, "list.rda"))
     assert panel.loc[2011, (slice(None), 65)].tolist() == [3570, 304_750.03]
+
+
+@pytest.mark.parametrize(("name", "sex"), [("t3534", "male"), ("t1152", "female"), ("t3154", None)])
+def test_a_lone_table_remembers_the_sex_in_its_title(shared, name, sex):
+    panel, _ = read(shared / f"formats/soa/{name}.xml", year=2012)
+    assert panel.attrs.get("sex") == sex
+
+
+def test_the_isle_of_man_is_no_sex(file):
+    panel, _ = read(file("Death rates, Isle of Man\nage,2000\n60,0.01\n61+,0.05\n"))
+    assert "sex" not in panel.attrs

@@ -10,6 +10,10 @@ from mortality_sklearn.io.tables.labels import OPEN, UNSTATED, period_length
 
 DAYS = {"january": "1 January", "july": "1 July", "december": "31 December"}
 _OFFSETS = {"january": 0.0, "july": 0.5, "december": 1.0, None: 0.5}
+# All chosen by hand.
+_OLD = 70
+_MANY = 100  # deaths
+_USUAL_TURNOVER = 0.8
 
 
 def counted_on(grid: Grid) -> str | None:
@@ -72,19 +76,70 @@ def with_person_years(grids: list[Grid]) -> list[Grid]:
     if not summed:
         return grids
     periods = np.unique(np.vstack([grid.periods for grid in summed]), axis=0)
-    for grid in grids:
-        if "population" in grid.measures and grid.period > 1:
-            grid.origin.say(
-                f"the population was taken as the person-years of all {grid.period} years, like "
-                f"the deaths. If it is that of one year, the rates are {grid.period} times too "
-                "high: give it apart, under its own years."
-            )
+    grids = [
+        _over_its_period(grid, summed)
+        if "population" in grid.measures and grid.period > 1
+        else grid
+        for grid in grids
+    ]
     return [
         _person_years(grid, periods)
         if grid.measures == ["population"] and grid.period == 1
         else grid
         for grid in grids
     ]
+
+
+def apart_by_period(grid: Grid) -> list[Grid]:
+    """A table with deaths by period and the population by year, as a table of each."""
+    is_used = np.asarray((~np.isnan(grid.values)).any(axis=(1, 3)))
+    if set(grid.measures) != {"deaths", "population"} or is_used.all(axis=0).any():
+        return [grid]
+    return [grid.take(0, np.arange(2) == at).take(2, is_used[at]) for at in range(2)]
+
+
+def _over_its_period(grid: Grid, summed: list[Grid]) -> Grid:
+    """A population under a period's name is that of one year, or already the sum of them all."""
+    n_years = grid.period
+    turnover = next(filter(None, (_turnover(deaths, grid) for deaths in summed)), None)
+    if turnover is None or turnover < _USUAL_TURNOVER * np.sqrt(n_years):
+        grid.origin.say(
+            f"the population was taken as the person-years of all {n_years} years, like the "
+            f"deaths. If it is that of one year, the rates are {n_years} times too high: give it "
+            "apart, under its own years."
+        )
+        return grid
+    grid.origin.say(
+        f"the old die {turnover:.1f} times as fast as others grow old, so the population is that "
+        f"of one year, and the deaths those of {n_years}. It was multiplied by {n_years}. If it is "
+        "person-years already, name it exposure, with ",
+        Remedy("rename"),
+        " or ",
+        Remedy("measure"),
+        ".",
+    )
+    values = grid.values.copy()
+    values[grid.measures.index("population")] *= n_years
+    return _as_exposure(replace(grid, values=values))
+
+
+def _turnover(deaths: Grid, people: Grid) -> float | None:
+    """The deaths of the old, for each person at the most numerous single age among them.
+
+    As many die in a year as enter old age, or somewhat fewer in a population that grows.
+    """
+    deaths = deaths.take(1, [labels in people.populations for labels in deaths.populations])
+    people = people.take(1, [labels in deaths.populations for labels in people.populations])
+    starts = people.groups[:, 0]
+    is_old = starts >= _OLD
+    if is_old.sum() < 2 or starts[is_old][0] > _OLD + 10 or not people.populations:
+        return None
+    died, alive = (
+        np.nansum(grid.values[grid.measures.index(name)], axis=(0, 1))[is_old] / len(grid.years)
+        for grid, name in ((deaths, "deaths"), (people, "population"))
+    )
+    most = (alive[:-1] / np.diff(starts[is_old])).max()
+    return float(died.sum() / most) if most > 0 and died.sum() >= _MANY else None
 
 
 def _person_years(grid: Grid, periods: np.ndarray) -> Grid:
@@ -120,12 +175,11 @@ def by_age_at_death(grid: Grid) -> Grid:
     """Of those who reach an age in the year that they die, about half die before that birthday."""
     asked = grid.origin.options.age_reached
     if asked is None and grid.table.facts.age_reached:
+        convert = ", or pass ", Remedy("age_reached", True), " to convert the deaths."
         grid.origin.say(
             "the ages are those reached in the year, on average half a year above the age at "
-            "death, so adults' rates are about 5% too low. Use the table by age at last birthday, "
-            "or pass ",
-            Remedy("age_reached", True),
-            " to convert the deaths.",
+            "death, so adults' rates are about 5% too low. Use the table by age at last birthday",
+            *(convert if "deaths" in grid.measures else ["."]),
         )
     if not asked or "deaths" not in grid.measures:
         return grid

@@ -1,5 +1,6 @@
 """From matching tables to one panel."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +47,7 @@ def join(grids: list[Grid], notes: Notes) -> pd.DataFrame:
         end_is_stated=bool(is_stated),
         closed=is_closed,
         period=_period(grids, years),
+        only_sex=_titled_sex(grids),
     )
     values = _gather(grids, events, populations, years)
     if not at_risk:
@@ -65,6 +67,13 @@ def join(grids: list[Grid], notes: Notes) -> pd.DataFrame:
     if (doubt := inhuman_schedule(cube)) is not None:
         notes.add(f"{names}: ", doubt)
     return cube.to_panel()
+
+
+def _titled_sex(grids: list[Grid]) -> str | None:
+    """The one sex that every table's title names, in words that can mean nothing else."""
+    titles = (grid.table.title.partition("\n")[0].lower() for grid in grids)
+    named = {frozenset(re.findall(r"\b((?:fe)?male)s?\b", title)) for title in titles}
+    return min(sexes) if len(named) == 1 and len(sexes := named.pop()) == 1 else None
 
 
 def _period(grids: list[Grid], years: IntArray) -> int | None:

@@ -19,7 +19,8 @@ from mortality_sklearn.numerics.life_tables.life_table import (
 from mortality_sklearn.numerics.life_tables.schedules import HIGH_RATE
 from mortality_sklearn.panel._sexes import SEXES
 
-# Both chosen by hand.
+# All chosen by hand.
+_TREND_YEARS, _LOWEST_ESTIMATED = 15, 80
 _FEW = 0.001  # of those at the first age: so few that their rate hardly moves a life expectancy
 _ROUNDING = 0.002  # of the radix, over all the printed dx
 
@@ -31,13 +32,30 @@ def recognise(grids: list[Grid]) -> list[Grid]:
         return [_renamed(grid, ["survivors"], "fall from a radix") for grid in grids]
     if found in ({"deaths"}, {UNNAMED}) and all(_sum_to_radix(grid.values[0]) for grid in grids):
         return [_renamed(grid, [TABLE_DEATHS], "sum to a radix") for grid in grids]
-    names = {"deaths": TABLE_DEATHS, "exposure": EXPECTANCY}
-    return [
-        _renamed(grid, [names[m] for m in grid.measures], "are a life table's dx and ex")
-        if set(grid.measures) == set(names) and _is_expectancy(grid)
-        else grid
-        for grid in grids
-    ]
+    return [_with_expectancy(_rates_or_probabilities(grid)) for grid in grids]
+
+
+def _with_expectancy(grid: Grid) -> Grid:
+    names = {"deaths": TABLE_DEATHS, "probability": "probability", "exposure": EXPECTANCY}
+    is_pair = len(grid.measures) == 2 and "exposure" in grid.measures
+    if not is_pair or not set(grid.measures) <= set(names) or not _is_expectancy(grid):
+        return grid
+    reason = f"are a life table's {'dx' if 'deaths' in grid.measures else 'qx'} and ex"
+    return _renamed(grid, [names[measure] for measure in grid.measures], reason)
+
+
+def _rates_or_probabilities(grid: Grid) -> Grid:
+    """Some life tables call `qx` a death rate. Their survivors show it."""
+    if not {"rate", "survivors"} <= set(grid.measures):
+        return grid
+    alive, rates = _part(grid, "survivors"), _part(grid, "rate")[..., :-1]
+    q = 1 - ratio(alive[..., 1:], alive[..., :-1])
+    central = ratio(q, np.diff(grid.groups[:, 0]) * (1 - q / 2))
+    as_q, as_m = (np.nansum(np.abs(rates - one) * alive[..., :-1]) for one in (q, central))
+    if as_q >= as_m / 2 or grid.origin.options.measure:
+        return grid.take(0, np.isin(grid.measures, "rate"))
+    grid.origin.say("by the survivors beside them, the death rates are probabilities (qx).")
+    return replace(grid, measures=["probability" if m == "rate" else m for m in grid.measures])
 
 
 def _renamed(grid: Grid, measures: list[str], reason: str) -> Grid:
@@ -61,9 +79,13 @@ def _sum_to_radix(values: FloatArray) -> bool:
 
 def _is_expectancy(grid: Grid) -> bool:
     """Whether the exposure at the first age is the mean lifetime that the deaths imply."""
-    deaths, first = _part(grid, "deaths"), _part(grid, "exposure")[..., 0]
+    first = _part(grid, "exposure")[..., 0]
     if len(grid.groups) < 5 or not np.nanmax(_part(grid, "exposure")) < 125:
         return False
+    if "deaths" in grid.measures:
+        deaths = _part(grid, "deaths")
+    else:
+        deaths = -np.diff(survivors(_part(grid, "probability")), append=0)
     starts = grid.groups[:, 0]
     middles = starts - starts[0] + np.diff(starts, append=starts[-1] + 4) / 2
     mean = ratio(np.nansum(deaths * middles, axis=-1), np.nansum(deaths, axis=-1))
@@ -194,6 +216,14 @@ def _with_certain_end(grid: Grid, is_derived: bool) -> Grid:
                 ".",
             )
         return replace(grid, groups=groups, table=grid.table.knowing(closed=True))
+    if is_derived and (years := _years_by_trend(grid)) is not None:
+        groups[-1, 1], q[..., -1] = OPEN, np.where(q[..., -1] == 1, 1 / (years + 0.5), np.nan)
+        grid.origin.say(
+            f"nothing gives the rate from age {start}, so it is an estimate: the rise of the ages "
+            "before was carried on, by Kannisto's curve. Add the column ex, or read the table's "
+            "death rates, for the publisher's own."
+        )
+        return replace(grid, groups=groups, values=q[None])
     if is_derived and (_survive(q)[q[..., -1] == 1] < 10 * _FEW).all():
         groups[-1, 1], q[..., -1] = OPEN, 0.5
         grid.origin.say(
@@ -203,6 +233,23 @@ def _with_certain_end(grid: Grid, is_derived: bool) -> Grid:
     if is_derived:
         groups[-1, 1] = OPEN
     return replace(grid, groups=groups)
+
+
+def _years_by_trend(grid: Grid) -> FloatArray | None:
+    """The life expectancy in the last group, if the ages before it are old enough to tell."""
+    # Imported here, since it brings SciPy, which reading does not otherwise need.
+    from mortality_sklearn.numerics.life_tables.kannisto import fit_kannisto, remaining_years
+
+    starts = grid.groups[:, 0] - grid.groups[-1, 0]
+    near, widths = starts[:-1] >= -_TREND_YEARS, np.diff(starts)
+    if grid.groups[-1, 0] < _LOWEST_ESTIMATED or near.sum() < 2:
+        return None
+    q, widths = grid.values[0, ..., :-1][..., near], widths[near]
+    rates = -np.log1p(-np.where((q > 0) & (q < 1), q, np.nan)) / widths
+    curve = fit_kannisto(rates, survivors(np.nan_to_num(q)), starts[:-1][near] + widths / 2)
+    years = remaining_years(curve, 0)
+    is_sound = (years > 1 / CLOSING_RATE) & (curve[1] > 0)
+    return years if is_sound[grid.values[0, ..., -1] == 1].all() else None
 
 
 def probabilities_as_rates(grid: Grid) -> Grid:

@@ -16,6 +16,8 @@ from mortality_sklearn.io.tables.units import UNNAMED
 from mortality_sklearn.io.tables.vocabulary import sex_within
 from mortality_sklearn.numerics.life_tables.life_table import CLOSING_RATE
 
+_DWINDLING = 85  # from this age each has fewer people than the last; chosen by hand
+
 
 def match(grids: list[Grid]) -> list[Grid]:
     """Grids that differ only in their measures, populations and years."""
@@ -150,6 +152,8 @@ def _partner_of(grid: Grid, partners: list[Grid]) -> str | None:
 
 def _same_groups(grids: list[Grid]) -> list[Grid]:
     """Open groups are merged to the lowest, and a population to the groups that all can make."""
+    if any(grid.groups[-1, 1] == OPEN for grid in grids):
+        grids = [_with_evident_open_group(grid, grids) for grid in grids]
     if all(grid.groups[-1, 1] == OPEN for grid in grids):
         if shared := set.intersection(*(set(grid.groups[:, 0]) for grid in grids)):
             lowest = min(grid.groups[-1, 0] for grid in grids)
@@ -167,6 +171,18 @@ def _same_groups(grids: list[Grid]) -> list[Grid]:
                 "with the same age groups."
             )
     return [replace(grid, groups=first.groups) for grid in grids]
+
+
+def _with_evident_open_group(grid: Grid, grids: list[Grid]) -> Grid:
+    """A bare last age, such as 90, is open if it has more people than the one before."""
+    start, end = grid.groups[-1]
+    if end != UNSTATED or grid.measures != ["population"] or start < _DWINDLING:
+        return grid
+    totals = np.nansum(grid.values[..., -2:], axis=(0, 1, 2))
+    if totals[-1] <= totals[0] or all(other.groups[-1, 0] == start for other in grids):
+        return grid
+    grid.origin.say(f"the age {start} has more people than the one before, so it is {start}+.")
+    return replace(grid, groups=np.vstack([grid.groups[:-1], [start, OPEN]]))
 
 
 def _may_merge(grids: list[Grid]) -> bool:

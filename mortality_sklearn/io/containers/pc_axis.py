@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from mortality_sklearn.io.cells import counted
 from mortality_sklearn.io.containers.sheet import Sheet
 from mortality_sklearn.io.containers.sources import require_cells
 from mortality_sklearn.io.containers.text import decode, first_bytes
@@ -33,14 +34,16 @@ def read_pc_axis(data: bytes, origin: Origin) -> Sheet:
     """A row for each cell, labelled in English if the file has that language."""
     origin = replace(origin, row_word="cell")
     parts = _DATA.split(_text(data, origin), maxsplit=1)
-    fields = _fields(parts[0] + ";")
-    if any(keyword == "KEYS" for keyword, _ in fields):
-        raise origin.error("this PC-Axis file lists only some cells (KEYS). Export it as CSV.")
-    names = [*fields.get(("STUB", ""), []), *fields.get(("HEADING", ""), [])]
+    own, fields = _fields(parts[0] + ";")
+    names = _variables(fields)
     axes = [fields.get(("VALUES", name), []) for name in names]
     n_cells = math.prod(map(len, axes))
     require_cells(n_cells * (len(axes) + 1), origin)
     values = re.findall(r'"[^"]*"|[^\s,;"]+', "".join(parts[1:]))
+    if n_cells and any(keyword == "KEYS" for keyword, _ in own):
+        if not parts[-1].rstrip().endswith(";"):
+            raise origin.error("the PC-Axis file has no closing ';'. It seems to be cut off.")
+        values = _with_rows_of_zeros(values, own, n_cells, origin)
     if not names or not n_cells or len(values) != n_cells:
         raise origin.error(
             f"the PC-Axis file has {len(values):,} values, and its variables make {n_cells:,}. "
@@ -57,6 +60,38 @@ def read_pc_axis(data: bytes, origin: Origin) -> Sheet:
     return Sheet(origin, cells, [[*headings, "value"]], _title(fields), metadata=symbols)
 
 
+def _variables(fields: Fields) -> list[str]:
+    return [*fields.get(("STUB", ""), []), *fields.get(("HEADING", ""), [])]
+
+
+def _with_rows_of_zeros(
+    items: list[str], fields: Fields, n_cells: int, origin: Origin
+) -> list[str]:
+    """With `KEYS` each row starts with its labels or codes, and rows of zeros are left out."""
+    positions = []
+    for name in _variables(fields):
+        if kind := fields.get(("KEYS", name)):
+            labels = fields.get((kind[0], name)) or fields.get(("VALUES", name), [])
+            positions.append({label: at for at, label in enumerate(labels)})
+    n_keys, n_rows = len(positions), math.prod(map(len, positions))
+    width, values, seen = n_cells // max(n_rows, 1), ["0"] * n_cells, set()
+    for number, start in enumerate(range(0, len(items), n_keys + width), 1):
+        row, first = items[start : start + n_keys + width], 0
+        for key, known in zip(row, positions, strict=False):
+            first = first * len(known) + known.get(key.strip('"'), -n_cells)
+        if first < 0 or first in seen or len(row) < n_keys + width:
+            raise origin.error(
+                f"row {number} of the data, {' '.join(row)[:60]}, is not {n_keys} known keys and "
+                f"{width} values, or is there twice. Download the file again."
+            )
+        seen.add(first)
+        values[first * width : (first + 1) * width] = row[n_keys:]
+    if len(seen) < n_rows:
+        absent = counted(n_rows - len(seen), "row")
+        origin.say(f"it leaves out {absent} of zeros, as the format has it. They were read as 0.")
+    return values
+
+
 def _text(data: bytes, origin: Origin) -> str:
     stated = re.search(rb'CODEPAGE="([\w-]+)"', data[:2000])
     if stated and origin.options.encoding is None and not data.startswith(codecs.BOM_UTF8):
@@ -67,17 +102,19 @@ def _text(data: bytes, origin: Origin) -> str:
     return decode(data, replace(origin, notes=Notes()))  # Windows Western is the default
 
 
-def _fields(text: str) -> Fields:
+def _fields(text: str) -> tuple[Fields, Fields]:
+    """Those of the file's own language, and those to label the cells with."""
     languages: dict[str, Fields] = {"": {}}
     at = 0
     while found := _STATEMENT.match(text, at):
         keyword, language, variable, values = found.groups("")
         joined = re.sub(r'"\s*\n\s*"', "", values)  # a long text is broken over lines
         key = keyword, "".join(re.findall(r'"([^"]*)"', variable)[:1])
-        languages.setdefault(language, {})[key] = re.findall(r'"([^"]*)"', joined)
+        texts = [values.strip()] if keyword == "KEYS" else re.findall(r'"([^"]*)"', joined)
+        languages.setdefault(language, {})[key] = texts
         at = found.end()
     english = languages.get("en", {})
-    return english if {("STUB", ""), ("HEADING", "")} & set(english) else languages[""]
+    return languages[""], english if _variables(english) else languages[""]
 
 
 def _title(fields: Fields) -> str:

@@ -111,6 +111,8 @@ def _checked_zip(data: bytes, origin: Origin) -> bytes:
             if (damaged := archive.testzip()) is not None:
                 raise zipfile.BadZipFile(f"bad checksum of {damaged}")
             return data
+        if len(names) == 2:  # Statistics Canada packs a description with each table
+            names = [name for name in names if not name.lower().endswith("_metadata.csv")]
         if len(names) != 1 or (content := archive.read(names[0])).startswith(b"PK\x03\x04"):
             raise origin.error(
                 f"this archive holds {listed(names)}. Unpack it, and name the files to read."

@@ -9,7 +9,7 @@ import pandas as pd
 from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.io.cells import each, listed
 from mortality_sklearn.io.tables.labels import REST, age_group, is_calendar_year
-from mortality_sklearn.io.tables.levels import joint_codes, point_out_causes
+from mortality_sklearn.io.tables.levels import joint_codes, rows_of_all_causes
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import is_total
 from mortality_sklearn.numerics.arrays import BoolArray
@@ -22,8 +22,9 @@ _DATASETS = {
     "population": re.compile(r"pjan|d2jan|population on 1"),
 }
 _INDICATORS = {
-    "rate": re.compile(r"deathrate|.*death rate.*"),
+    "death rate": re.compile(r"deathrate|.*death rate.*"),
     "probability": re.compile(r"probdeath|probability of dying.*"),
+    "life expectancy": re.compile(r"lifexp|life expectancy.*"),
 }
 _LAST_SINGLE_AGE = 99
 _UNITS = {"nr": 1.0, "number": 1.0, "per": 1.0, "person": 1.0, "ths": 1000.0, "thousand": 1000.0}
@@ -84,17 +85,19 @@ def rewrite(table: Table) -> Table:
     measure = next((name for name, mark in _DATASETS.items() if mark.search(about.lower())), None)
     keep = np.ones(len(table.body), dtype=bool)
     if "indic_de" in dimensions:
-        measure, keep = _indicator(table, dimensions.pop("indic_de"))
+        dimensions["indicator"] = _functions(table, dimensions.pop("indic_de"))
+        measure, keep = None, (dimensions["indicator"] != "").to_numpy(copy=True)
     dimensions.pop("freq", None)
     unit = _unit(table, dimensions.pop("unit", None))
     if "icd10" in dimensions:
-        point_out_causes(table, pd.unique(each(dimensions["icd10"])))
-    if measure != "rate" and measure != "probability":
+        keep &= rows_of_all_causes(table, dimensions["icd10"], "icd10")
+    if "indicator" not in dimensions:
         keep &= ~_detached_open_class(table, dimensions, values)
     if "geo" in dimensions:
         dimensions = {"country": dimensions.pop("geo"), **dimensions}
-    for name in set(dimensions) - {"country", "sex", "age", "year"}:
-        if len(set(each(dimensions[name])) - {""}) == 1:
+    always = {"country", "sex", "age", "year", "indicator", *table.origin.options.where}
+    for name in set(dimensions) - always:
+        if len(set(each(dimensions[name][keep])) - {""}) == 1:
             del dimensions[name]
     marks = {letter for cells in flags for flag in set(each(cells[keep])) for letter in flag}
     if found := [meaning for letter, meaning in _FLAGS.items() if letter in marks]:
@@ -103,7 +106,7 @@ def rewrite(table: Table) -> Table:
         table.with_columns(dimensions | values)
         .with_rows(keep)
         .knowing(
-            levels=[name for name in dimensions if name not in ("age", "year")],
+            levels=[name for name in dimensions if name not in ("age", "year", "indicator")],
             measure=measure,
             unit=unit,
             counted_on="january",
@@ -216,12 +219,19 @@ def _sdmx(table: Table) -> Parts:
     return dimensions, {"value": table.body[end]}, flags
 
 
-def _indicator(table: Table, cells: pd.Series) -> tuple[str, BoolArray]:
-    """The measure to read from a life table, and its rows."""
-    for measure, pattern in _INDICATORS.items():
-        rows = each(cells.map(str.lower), pattern.fullmatch).astype(bool)
-        if rows.any():
-            return measure, rows
+def _functions(table: Table, cells: pd.Series) -> pd.Series:
+    """The name of each row's function of a life table; empty where it is not needed."""
+
+    def name(code: str) -> str:
+        return next(
+            (name for name, mark in _INDICATORS.items() if mark.fullmatch(code.lower())), ""
+        )
+
+    names = _series(table, cells, name)
+    if "death rate" in set(names):
+        return names.where(names == "death rate", "")
+    if "probability" in set(names):
+        return names
     raise table.origin.error(
         f"the indicators are {listed(cells.unique())}, without death rates (DEATHRATE) or "
         "probabilities (PROBDEATH). Download one of those."

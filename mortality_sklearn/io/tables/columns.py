@@ -79,7 +79,7 @@ def has_key(table: Table, key: str, unnamed: bool = True) -> bool:
     if key != "age":
         return False
     is_coded = any(
-        re.search(r"\\time|year age|1_\w+_label", heading, re.IGNORECASE) for heading in header
+        re.search(r"\\time|year age|1_\w+_label|dim1 type", heading, re.I) for heading in header
     )
     return has_ages or is_coded or (unnamed and has_years and _has_column_of(table, age_group))
 
@@ -120,9 +120,10 @@ def upper_rows(table: Table, header: list[str], positions: list[int]) -> list[li
     for row in table.above:
         labels = {row[at] for at in positions}
         named = "" not in labels and (table.typed or meaning(row[0])[0] or row[0] == "measure")
+        sexes = [text for text in row if text and meaning(text)[0] != "age"]
         if positions and row[positions[0]] and (named or (repeated and len(labels - {""}) > 1)):
             rows.append(_spread(row, positions[0]))
-        elif repeated and sum(map(bool, row)) > 1 and all(_sex(text) for text in row if text):
+        elif repeated and len(sexes) > 1 and all(map(_sex, sexes)):
             rows.append(_spread(row, 0))  # each over the ages of its own block
     return rows
 

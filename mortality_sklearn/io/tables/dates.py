@@ -25,6 +25,7 @@ _DATES = {
 _AGE_REACHED = re.compile(
     r"age (atteint|reached|attained (during|in))|age at (the )?end of (the )?year"
     r"|difference de millesime|alder vid arets slut|im jahr erreichtes alter"
+    r"|leeftijd \(?op 31 dec|alder ved (utgangen av aret|arets (udgang|slutt))"
 )
 
 

@@ -1,5 +1,6 @@
 """Finding the tables among a source's sheets."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,12 +22,21 @@ from mortality_sklearn.io.tables.header import (
 )
 from mortality_sklearn.io.tables.labels import UNSTATED, age_group, is_calendar_year
 from mortality_sklearn.io.tables.table import Damage, Table
-from mortality_sklearn.io.tables.vocabulary import meaning, sex_label
+from mortality_sklearn.io.tables.vocabulary import VALUE_KINDS, meaning, measure_within, sex_label
+
+_PART_OF_YEAR = re.compile(r"(\d{4})[ -]?[QKMW]\d\d?")
+_BROKEN_DOWN = re.compile(r"\w,? (by|etter|efter|nach|selon|por|naar) ")
 
 
 def find_tables(sheets: list[Sheet]) -> list[Table]:
     """The tables of all the sheets that are visible and hold one."""
     found = {sheet: [] if sheet.hidden else _parts(sheet) for sheet in sheets}
+    cohorts = [sheet for sheet in sheets if "cohort" in sheet.name.lower()]
+    if cohorts and any("period" in sheet.name.lower() for sheet in sheets if sheet not in cohorts):
+        replace(sheets[0].origin, sheet="").say(
+            f"left out the sheets by cohort: {listed(repr(sheet.name) for sheet in cohorts)}."
+        )
+        found = {sheet: parts for sheet, parts in found.items() if sheet not in cohorts}
     # Beside a sheet with years and ages of its own, one without them is a summary.
     is_whole = [has_key(p, "year") and has_key(p, "age") for parts in found.values() for p in parts]
     tables: list[Table] = []
@@ -46,6 +56,7 @@ def find_tables(sheets: list[Sheet]) -> list[Table]:
             tables += filter(None, dated)
     origin = replace(sheets[0].origin, sheet="")
     if not tables and undated:
+        _refuse_parts_of_years(sheets[0])
         raise origin.error(
             "the table has ages, but no years. Pass ",
             Remedy("year"),
@@ -63,10 +74,32 @@ def find_tables(sheets: list[Sheet]) -> list[Table]:
     return outside.stacked(tables)
 
 
+def _refuse_parts_of_years(sheet: Sheet) -> None:
+    for text in (text for row in sheet.top(20) for text in row):
+        if part := _PART_OF_YEAR.fullmatch(text):
+            raise sheet.origin.error(
+                f"{text!r} is part of a year. Download whole years. If this is a population on one "
+                "day of each year, name the years, as in ",
+                Remedy("rename", {text: part[1]}),
+                ".",
+            )
+
+
 def _parts(sheet: Sheet) -> list[Table]:
     table = _table(sheet)
     parts = [] if table is None else blocks(with_renames(table))
-    return [outside.with_sections(_with_names(part)) for part in parts]
+    return [outside.with_sections(_with_names(_with_title_apart(part))) for part in parts]
+
+
+def _with_title_apart(table: Table) -> Table:
+    """A database may head the column of values with the table's title, "Deaths by age and sex"."""
+    *others, last = table.header
+    is_title = _BROKEN_DOWN.search(last) and measure_within(last)
+    if not is_title or table.origin.options.values is not None:
+        return table
+    if any(meaning(text)[0] in VALUE_KINDS or is_calendar_year(text) for text in table.header):
+        return table
+    return replace(table, header=[*others, "value"], title=f"{last}\n{table.title}".strip())
 
 
 def any_header(rows: list[list[str]], origin: Origin) -> int | None:

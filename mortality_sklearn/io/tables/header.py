@@ -18,6 +18,9 @@ from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import is_total, meaning, measure_within, per_within
 
 _FRACTION = re.compile(r"(?!\d{4}\.\d{4}$)\d+[.,]\d*[1-9]\d*(e-?\d+)?")
+_YEARS = r"(\d{4}(?:-\d{4})?)"
+_DATED = re.compile(rf"(\D.*?)[ _.]?(?<![\d-]){_YEARS}|{_YEARS}[ _.](\D.*)")
+_NAMED_IN_ROWS = {"1_Merkmal_Label", "1_variable_label", "Dim1 type"}
 
 
 def renamed(heading: str, origin: Origin) -> str:
@@ -32,37 +35,46 @@ def renamed(heading: str, origin: Origin) -> str:
 
 def _year_apart(heading: str) -> tuple[str, str]:
     """`deaths_2005` is the heading `2005` over the caption `deaths`. Others have no caption."""
-    found = re.fullmatch(r"(\D+?)[ _.]?(\d{4})|(\d{4})[ _.](\D+)", heading)
-    if found:
+    year, caption = _dated(heading)
+    is_known = meaning(caption)[0] in (*MEASURES, "value", "expectancy")
+    return (year, caption) if is_known else (heading, "")
+
+
+def _dated(heading: str) -> tuple[str, str]:
+    """The year or period at either end of a heading, and the rest of it."""
+    if found := _DATED.fullmatch(heading):
         year, caption = found[2] or found[3], found[1] or found[4]
-        if is_calendar_year(year) and meaning(caption)[0] in (*MEASURES, "value", "expectancy"):
-            return (year, caption) if per_within(heading) == per_within(caption) else (heading, "")
+        if is_calendar_year(year) and per_within(heading) == per_within(caption):
+            return year, caption
     return heading, ""
 
 
 def find_header(rows: Sequence[Sequence[Any]], origin: Origin) -> int | None:
     """The position of the last row that names years and ages before the first row of data."""
-    found, doubtful, header = None, None, []
+    found, doubtful = None, None
+    header: list[str] = []
     for position, row in enumerate(rows):
         if len(row) < 2:
             continue
         texts = list(map(as_text, row))
         if found is None and (not any(texts) or sum(map(_is_fraction, texts)) > len(texts) / 3):
             continue
-        if found is None and {"1_Merkmal_Label", "1_variable_label"} & set(texts):
-            return position  # a flat file of GENESIS names its variables only in its rows
+        if found is None and _NAMED_IN_ROWS & set(texts):
+            return position  # the flat files of GENESIS and WHO name their variables in their rows
         texts = [_year_apart(renamed(text, origin))[0] for text in texts]
         # A label such as "x" does not make a header of a row of data.
         plain = [text for text in texts if len(text) > 2 or is_number(text)]
-        if found is not None and _fits(header, texts) and not _names_both(plain):
-            return found
+        is_data = found is not None and _fits(header, texts) and not _names_both(plain)
+        is_wider = sum(map(bool, texts)) > sum(map(bool, header))
+        if is_data and not (is_wider and not texts[0] and _is_axis(texts)):
+            break
         if _names_both(texts):
             found, header = position, texts
         elif doubtful is None and _is_axis(texts) and _has_other_axis(rows[position + 1 :], texts):
             doubtful = position
     if found is None or doubtful is None:
         return doubtful if found is None else found
-    # No data followed those words, so they may be a title's, over a wider row of years or ages.
+    # Those words may be a title's, or the names of the axes, over a wider row of years or ages.
     is_title = doubtful > found and sum(map(bool, header)) < sum(map(bool, rows[doubtful]))
     return doubtful if is_title else found
 
@@ -170,6 +182,9 @@ def with_renames(table: Table) -> Table:
     years, captions = map(list, zip(*map(_year_apart, header), strict=True))
     if sum(map(bool, captions)) < 2 or any(meaning(heading)[0] == "year" for heading in header):
         return replace(table, header=header)
+    for at, (year, caption) in enumerate(map(_dated, header)):
+        if caption and year in years:  # one of a table's contents, in words that are not known
+            years[at], captions[at] = year, caption
     return replace(table, header=years, below=[captions, *table.below])
 
 

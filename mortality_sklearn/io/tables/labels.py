@@ -21,22 +21,25 @@ REST = OPEN - 1
 
 _UNITS = re.compile(
     r"(?<![a-z])(years?( old| of age)?|yrs?|y|jahren?|jahr|j|ans?|anos?|aged?|alter|edad|from|von"
-    r"|de|x|ar|ann[oi]|jaar)(?![a-z])"
+    r"|de|x|ar|ann[oi]|jaar)(?![a-z])|歳"
 )
-_MORE = "over|older|above|up|more|mehr|alter|aelter|daruber|plus|mas|piu|ouder|eldre|derover|\\+"
+_MORE = (
+    "over|older|above|up|more|mehr|alter|aelter|daruber|plus|mas|piu|ouder|eldre|derover|以上|\\+"
+)
 _OPEN = re.compile(
     rf"(\d+) ?(?:\+|-|plus|(?:and|or|&|und|u|oder|et|ou|y|o|of|eller|og)?\.? ?(?:{_MORE}))"
     r"|(?:>=|≥|ge|ab) ?(\d+)|\[(\d+), ?inf[)\]]"
 )
 _UNDER = re.compile(r"(?:<|lt|under|less than|below|unter|moins|menos|menor(?:es)?) ?(?:d')?(\d+)")
-_RANGE = re.compile(r"(\d+) ?(?:-|to|bis|a|\.\.) ?(<|under|unter|moins|menos)? ?(\d+)")
+_RANGE = re.compile(r"(\d+) ?(?:-|~|to|bis|a|t|\.\.) ?(<|under|unter|moins|menos)? ?(\d+)")
 _PERIOD = re.compile(r"(\d{4}) ?(?:[-/._ ]|to|bis|a) ?(\d{4}|\d{2})")
 _DATE = re.compile(
     r"(\d{4})-\d\d-\d\d(?:[ t][\d:.]+)?" r"|\d\d?(?:[./]\d\d?[./]|(?:st|er|\.)? [a-z ]{3,} )(\d{4})"
 )
 _MARKS = re.compile("[²³¹⁰⁴-⁹]+[⁾)]?")
 _AROUND_A_YEAR = re.compile(
-    r"^(x|y|yr|year|mid-?)[ _]?|\s*(\(.*\)|\[.*\])$|(?<=\d{4})( ?[pr]| ?[a-z]\)| \d\)|( \d\d?)+)$"
+    r"^(x|y|yr|year|mid-?)[ _]?|\s*(\(.*\)|\[.*\])$"
+    r"|(?<=\d{4})( ?[pr年]| ?[a-z]\)| \d\)|( \d\d?)+)$"
 )
 # A spreadsheet that is set to split on semicolons or tabs starts a new cell after each.
 _CELL_START = r"(^|[;\t\r\n])"
@@ -57,6 +60,8 @@ def age_group(label: str) -> tuple[int, int] | None:
     if re.fullmatch(r"infants?( deaths)?", label.lower()):
         return 0, 1
     label = re.sub(r"(?<=[a-z]) (\[\w+\]|\d\))$|(?<=years)( \d\d?)+$", "", label)  # a code, a note
+    label = label.replace("&lt;", "<").replace("&gt;", ">")
+    label = re.sub(r"^\d{3}\+? (?=\d+ [^\W\d])", "", label)  # a code before it: 005 5 years
     written = re.sub(r"[ _]+", " ", re.sub(r"^(\d+)_(?=\d)", r"\1-", _simple(label)))
     if written.startswith("["):  # the intervals of pandas.cut
         written = re.sub(r"\.0\b", "", written)

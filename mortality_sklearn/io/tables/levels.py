@@ -14,7 +14,7 @@ from mortality_sklearn.io.tables.labels import unescape
 from mortality_sklearn.io.tables.numbers import is_number
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.vocabulary import is_total, meaning, sex_label
-from mortality_sklearn.numerics.arrays import IntArray
+from mortality_sklearn.numerics.arrays import BoolArray, IntArray
 from mortality_sklearn.panel._sexes import are_sexes, plain, words
 
 _ALL_CAUSES = re.compile(r"all.causes|A-R_V-Y|A00-Y|toutes causes|todas las causas", re.I)
@@ -78,10 +78,29 @@ def _point_out_cause(table: Table, heading: str, labels: np.ndarray) -> None:
 
 def point_out_causes(table: Table, causes: Iterable[str]) -> None:
     """Say so if the deaths are those of some causes, and not of all."""
-    if not any(is_total(cause) or _ALL_CAUSES.search(cause) for cause in causes):
+    if not any(map(_is_all_causes, causes)):
         table.origin.say(
             f"the deaths are those of some causes ({listed(causes, 3)}): this is not all mortality."
         )
+
+
+def _is_all_causes(cause: str) -> bool:
+    return is_total(cause) or _ALL_CAUSES.search(cause) is not None
+
+
+def rows_of_all_causes(table: Table, causes: pd.Series, level: str) -> BoolArray:
+    """The rows to read of a table by cause: those of all causes, unless `where` picks others."""
+    labels, is_all = each(causes), each(causes, _is_all_causes, bool)
+    if (chosen := table.origin.options.where.get(level)) or not is_all.any():
+        point_out_causes(table, chosen or pd.unique(labels))
+        return np.ones(len(labels), dtype=bool)
+    if others := [label for label in pd.unique(labels[~is_all]) if label]:
+        table.origin.say(
+            f"only the deaths from all causes were read, not those of {listed(others, 3)}. Pass ",
+            Remedy("where", f"{level}={others[0]}"),
+            " for one cause.",
+        )
+    return is_all
 
 
 def _is_sex(table: Table, heading: str, labels: np.ndarray) -> bool:

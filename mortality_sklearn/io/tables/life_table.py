@@ -27,7 +27,7 @@ def life_table_kinds(headings: Collection[str]) -> dict[str, str | None]:
     letters = set(symbols.values())
     is_life_table = (
         "survivors" in kinds.values()
-        or letters & set("LTt")
+        or letters & set("LTtS")
         or (letters & set("mMqQ") and not letters & set("DE"))
         or ("d" in letters and EXPECTANCY in kinds.values())
     )
@@ -52,6 +52,8 @@ def wanted_measures(found: set[str | None]) -> set[str | None]:
     """The most useful measures, with those that give the rate of a life table's open group."""
     rest = found - {TABLE_DEATHS, EXPECTANCY, YEARS_LEFT}
     wanted = useful_measures(rest) if rest else found & {TABLE_DEATHS}
+    if wanted == {"rate"} and "survivors" in found and "probability" not in found:
+        return found & {"rate", "survivors", EXPECTANCY}  # they show whether it is really qx
     if wanted and wanted <= {"probability", "survivors", TABLE_DEATHS}:
         if EXPECTANCY in found:
             return {*wanted, EXPECTANCY}

@@ -1,4 +1,4 @@
-"""The usual words for columns and their contents, in English, German, French and Spanish."""
+"""The usual words for columns and their contents, in the languages of the offices."""
 
 import re
 from functools import lru_cache
@@ -13,7 +13,7 @@ def _meanings(**phrases: str) -> dict[str, str]:
 _KEYS = _meanings(
     year="year, years, yr, calendar year, period, time, time period, date, reference year, "
     "year death, year id, ref date, time label, reference period, stichtag, ar, tid, anno, "
-    "jaar, perioden, timelabel, yearly july 1st estimates, "
+    "jaar, perioden, timelabel, yearly july 1st estimates, 時間軸, 年次, "
     "calendar yr, cal year, observation year, experience year, exposure year, "
     "year registration, registration year, data year, annee deces, ano defuncion, "
     "jahr, jahre, kalenderjahr, berichtsjahr, sterbejahr, zeit, zeitraum, annee, "
@@ -25,10 +25,12 @@ _KEYS = _meanings(
     "groupe age, groupe ages, classe age, tranche age, age revolu, edad, edades, grupo edad, "
     "grupos edad, edad simple, grupo etario, grupos etarios, rango edad, edad cumplida, "
     "grupo quinquenal, grupos quinquenales, age range, age category, age cat, age bracket, "
+    "age and age class, eta e classi di eta, "
     "age interval, single year age, age nearest birthday, lebensalter, tranches age, classes age, "
     "age time death, age label, age atteint, age atteint dans l annee, age reached, genaues alter, "
     "agelabel, age annees revolues, "
-    "genaues alter jahren, exact age, age exact, alder, eta, leeftijd, age last birthday years",
+    "genaues alter jahren, exact age, age exact, alder, eta, leeftijd, age last birthday years, "
+    "年齢",
     sex=", ".join(SEX_HEADINGS),
     country="country, countries, country name, geo, geopolitical entity, land, staat, pays, pais",
     level="geography, geography place residence, "
@@ -37,14 +39,15 @@ _KEYS = _meanings(
     fact="age limit, closed, open ended, period length, unobserved from",
     age_end="age to, age end, age upper, alter bis",
     expectancy="life expectancy, life expectancies, expectation life, lebenserwartung, "
-    "fernere lebenserwartung, durchschnittliche lebenserwartung, esperance vie, esperanza vida",
+    "fernere lebenserwartung, durchschnittliche lebenserwartung, esperance vie, esperanza vida, "
+    "remaining life expectancy, speranza di vita, levensverwachting",
     band="lower, upper",
 )
 _MEASURES = _meanings(
     deaths="deaths, death, died, dx, dxt, d, tote, todesfalle, todesfaelle, sterbefalle, "
     "sterbefaelle, gestorbene, verstorbene, deces, morts, defunciones, muertes, fallecidos, "
     "fallecimientos, decedes, obitos, decesos, todesfall, ndeaths, all cause deaths, dth, dths, "
-    "events, doda, dode, døde, decessi, morti, overledenen",
+    "events, doda, dode, døde, decessi, morti, overledenen, deaths registered, 死亡数",
     exposure="exposure, exposures, expo, expos, exposure risk, exposed risk, exposed, ex, ext, e, "
     "etr, person years, personyears, pyears, py, pyrs, exposition, exposition risque, expositions, "
     "personenjahre, bestand, personnes annees, exposicion, expuestos, expuestos riesgo, "
@@ -56,7 +59,7 @@ _MEASURES = _meanings(
     "bevoelkerung, bevolkerungsstand, einwohner, einwohnerzahl, effectif, effectifs, habitants, "
     "poblacion, habitantes, lebende, inhabitants, wohnbevolkerung, poblacion residente, "
     "folkmangd, folkemengde, folketal, befolkning, popolazione, bevolking, "
-    "bevoelkerungsstand",
+    "bevoelkerungsstand, standige wohnbevolkerung, 人口",
     rate="rate, rates, mx, m x, m x n, nmx, n mx, asdr, asmr, death rate, death rates, "
     "mortality rate, mortality rates, deathrate, sterberate, sterberaten, sterbeziffer, "
     "sterbeziffern, mortalitatsrate, taux, taux mortalite, taux deces, tasa, tasas, "
@@ -68,11 +71,13 @@ _MEASURES = _meanings(
     "quotients, quotient mortalite, quotients mortalite, probabilite, probabilite deces, "
     "probabilites deces, probabilidad, probabilidad muerte, probabilidades muerte, riesgo muerte, "
     "death prob, prob death, prob dying, mortality probability, probabilidad fallecimiento, "
-    "probabilidad morir, probability dying between ages x and x 1",
-    survivors="lx, survivors, surviving, uberlebende, survivants, supervivientes",
+    "probabilidad morir, probability dying between ages x and x 1, sterftekans, "
+    "probabilita di morte",
+    survivors="lx, survivors, surviving, uberlebende, survivants, supervivientes, sopravviventi, "
+    "levenden",
     value="number, "
     "value, values, obs value, count, mortality, wert, anzahl, sterblichkeit, mortalitat, "
-    "valeur, nombre, mortalite, valor, mortalidad",
+    "valeur, nombre, mortalite, valor, mortalidad, indhold",
 )
 VALUE_KINDS = frozenset(_MEASURES.values())
 """The kinds of heading that stand over numbers."""
@@ -86,7 +91,7 @@ _FILLER = re.compile(
 _SYMBOL = re.compile(
     r"(?<=\w\w)[ ,_(]+n?(?:([a-z]) ?\(x[, nt]*\)|([mq])_?x(?![a-z])|(?<=\()(q)(?=\)))\)?", re.I
 )
-_LETTER = r"n?_? ?([mqldtepacn])_? ?(?:x|\(x(?:, ?n)?\))"
+_LETTER = r"n?_? ?([mqldtepacns])_? ?(?:x|\(x(?:, ?(?:n|x ?\+ ?[1n]))?\))"
 _FUNCTION = re.compile(
     rf"{_LETTER}(?:\s[-=:\u2013\u2014]\s.*)?"
     rf"|(?!.*(?:error|varian|lower|upper)).{{4,}} [(\[]?{_LETTER}[)\]]?",
@@ -94,9 +99,10 @@ _FUNCTION = re.compile(
 )
 # A life table describes its columns at length, but they start with the usual words.
 _DESCRIBED = re.compile(
-    r"(?:(?P<probability>probability of dying|death probability|quotient de mortalite"
+    r"(?:(?P<probability>probability of (dying|death)|death probability|quotient de mortalite"
     r"|sterbe ?wahr ?schein ?lichkeit)|(?P<survivors>(number )?(of )?surviv\w+|uber ?lebende)"
-    r"|(?P<expectancy>life expectancy|expectation of life|esperance de vie)) .*\bx\b"
+    r"|(?P<expectancy>life expectancy|expectation of life|esperance de vie))"
+    r" (?:.*\bx\b|.*born alive|(?:in )?years$|[a-c]$)"
 )
 _UNCERTAINTY = re.compile(r"error|varian|lower|upper|confidence")
 _DATED = re.compile(
@@ -106,13 +112,13 @@ _DATED = re.compile(
 )
 _TOTAL = re.compile(
     r"((grand|sub) ?)?(totals?|totale?s|totaux|sum|summe|suma|gesamt|insgesamt|zusammen|ensemble"
-    r"|totalt|totaal|i alt|all|alle|tous|todas|todos)"
+    r"|totalt|totaal|i alt|総数|all|alle|tous|todas|todos)"
     r"( (all )?(ages?|years|groups|regions|alter\w*|las edades|les ages|sex|gender|des? \D+))?"
     r"|(median|average|mean) age|durchschnittsalter"
 )
 _UNKNOWN = re.compile(
     r"(age |alter )?(unk|unknown|ns|not stated|unbekannt|ohne angabe|inconnu|desconocid[oa]"
-    r"|no consta|not specified|unspecified)( age)?( \d+)*"
+    r"|no consta|不詳|not specified|unspecified)( age)?( \d+)*"
 )
 _PER = re.compile(
     r"(?:(?<![a-z])(?:per|pro|je|pour|por(?: cada)?)|/|(?<=rate)(?=[ _]?1(?:0*k|000)))[ _]?"
@@ -143,6 +149,7 @@ def own_words(label: str) -> str:
 
 def sex_label(label: str) -> str | None:
     """The sex that a label is, as offices write it."""
+    label = re.sub(r"^\d (?=\D)", "", label)  # its code
     return SEX_WORDS.get(words(own_words(label))) or ("total" if is_total(label) else None)
 
 
@@ -175,6 +182,8 @@ def meaning(heading: str) -> tuple[str | None, str | None]:
     """What a column holds (a key such as `year`, a measure or `value`), and for which sex."""
     if not any(map(str.isalpha, heading)):
         return None, None
+    if (coded := re.fullmatch(r"(AGE|TIME_PERIOD)\w*: .+", heading)) is not None:
+        return _look_up(words(coded[1])), None
     symbol = _SYMBOL.search(heading)
     named = _DATED.sub("", _SYMBOL.sub(" ", heading))
     bare = re.sub(r"\(.*?\)|\[.*?\]", " ", named)
@@ -190,7 +199,7 @@ def meaning(heading: str) -> tuple[str | None, str | None]:
             return "rate" if kind == "deaths" and per_within(heading) else kind, sex
     if (found := _DESCRIBED.match(words(heading))) and not _UNCERTAINTY.search(words(heading)):
         return found.lastgroup, None
-    letters = {"m": "rate", "M": "rate", "q": "probability", "l": "survivors"}
+    letters = {"m": "rate", "M": "rate", "q": "probability", "Q": "probability", "l": "survivors"}
     return letters.get(symbol_of(heading) or ""), None
 
 

@@ -87,7 +87,8 @@ def wide_columns(table: Table, header: list[str]) -> Columns:
         for row, level in rows:
             values = with_caption(values, row[at], level)
         columns.values.append(replace(values, keys=values.keys | {across: header[at]}))
-    if any(is_function(text) for values in columns.values for text in values.captions):
+    is_mixed = {values.measure is None for values in columns.values} == {True, False}
+    if is_mixed or any(is_function(text) for v in columns.values for text in v.captions):
         columns.values = most_informative(table, columns)
     if not columns.values:
         raise table.origin.error("no column holds deaths, exposure, rates or probabilities.")
@@ -105,6 +106,8 @@ def _level(row: list[str], positions: list[int], number: int) -> str | None:
     """The level that a row of headings labels; `None` where its words speak for themselves."""
     labels = {row[at] for at in positions}
     if any(map(is_function, labels)) or all(meaning(text)[0] in VALUE_KINDS for text in labels):
+        return None
+    if not row[0] and any(meaning(text)[0] in ("rate", "probability", "deaths") for text in labels):
         return None
     if all(map(vocabulary.sex_label, labels)):
         return "sex"
