@@ -1,5 +1,6 @@
 """What is bound to fail is refused early, and a failed write leaves nothing behind."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -89,6 +90,7 @@ def test_a_write_that_fails_is_named_and_leaves_nothing(run, regions, tmp_path, 
     resource.setrlimit(resource.RLIMIT_FSIZE, (5000, before[1]))
     try:
         said = run("forecast", regions, "-m LeeCarter --paths 5", flag, status=2)
+        gc.collect()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert f"{flag.split()[1]} was not written: File too large." in said.err

@@ -1,5 +1,6 @@
 """Writing an Excel workbook."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,12 @@ def write_workbook(table: pd.DataFrame, path: Path) -> None:
         written.data_type = "n" if isinstance(value, float) and np.isfinite(value) else "s"
         return written
 
-    sheet.append([cell(str(name)) for name in table.columns])
-    for row in table.itertuples(index=False, name=None):
-        sheet.append([cell(value) for value in row])
-    book.save(path)
+    try:
+        sheet.append([cell(str(name)) for name in table.columns])
+        for row in table.itertuples(index=False, name=None):
+            sheet.append([cell(value) for value in row])
+        book.save(path)
+    except OSError:
+        with suppress(Exception):  # a sheet left open fails again when collected, with a traceback
+            sheet.close()
+        raise
