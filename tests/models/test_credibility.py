@@ -147,6 +147,33 @@ def test_a_population_s_own_rise_is_not_carried_forward():
     assert pooled.improvement_["p3"].median() == pytest.approx(0, abs=0.003)
 
 
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_crisis_passes_unless_the_peers_share_it(is_shared):
+    who = slice(None) if is_shared else ["p3"]
+    counts, _ = diverse_peers(0)
+    hit = counts.astype(float)
+    hit.iloc[-12:, hit.columns.get_locs(["deaths", who])] *= np.e
+    calm, crisis = (CredibilityMortality(convergence=0, responsiveness=0) for _ in range(2))
+    excess = np.log(crisis.fit(hit).predict([2070]) / calm.fit(counts).predict([2070]))
+    # One of eight populations raises their aggregate too.
+    left = 1 if is_shared else CONSTANTS.crisis_size + np.log((7 + np.e) / 8)
+    assert excess["p3"].mean(axis=None) == pytest.approx(left, abs=0.1)
+
+
+def test_a_small_population_whose_high_level_emerges_slowly_is_in_no_crisis():
+    counts = diverse_peers(0)[0].iloc[:12].astype(float)
+    died = np.random.default_rng(0).poisson(3 * 4 * rates(counts)["p3"])
+    counts.loc[:, ("exposure", "p3")], counts.loc[:, ("deaths", "p3")] = 3.0, died.astype(float)
+
+    def forecast(**changes):
+        model = CredibilityMortality()
+        model._constants = replace(CONSTANTS, **changes)
+        return model.fit(counts).predict([2030])["p3"]
+
+    assert_allclose(forecast(), forecast(recovery=0))
+    assert (forecast(crisis_deaths=0) < 0.98 * forecast()).any(axis=None)
+
+
 @pytest.mark.parametrize("step", [1, 5])
 def test_paths_have_the_mean_and_the_spread_of_the_closed_form(step):
     counts, _ = diverse_peers(0, exposure=1e4)

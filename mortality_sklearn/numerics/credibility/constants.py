@@ -68,6 +68,10 @@ class Constants(Fitted):
     convergence_years: int = 20
     convergence_instrument: int = 5
     fastest_convergence: float = 0.02
+    crisis_size: float = 0.4
+    crisis_years: int = 15
+    crisis_deaths: float = 100
+    recovery: float = 0.1
     excess_size: float = 0.1
     excess_range: float = 40
 

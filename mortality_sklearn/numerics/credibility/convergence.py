@@ -1,4 +1,4 @@
-"""How fast the populations of a panel have closed their gaps, and whom they close them to."""
+"""The gaps between the populations of a panel: how fast they close, and to whom."""
 
 import numpy as np
 
@@ -42,3 +42,18 @@ def speed(
         return 0.0
     found = -np.log(max(lasted / stood, 1e-9)) / (lag * model.step)
     return float(np.clip(found, 0, constants.fastest_convergence)) * lag / usual
+
+
+def crisis(
+    shared: FloatArray, own: FloatArray, credible: BoolArray, model: Dynamics, constants: Constants
+) -> FloatArray:
+    """The part (population, knot) of a recent rise that is too large to last, as in a war.
+
+    The levels (population, year, knot) are the peers' and the departure from them. A rise that the
+    peers share does not count. Nor does one from a level that was not yet `credible`: the filter
+    of a small population starts at its peers, and takes years to find a high level.
+    """
+    recent = np.s_[:, -1 - constants.crisis_years // model.step :]
+    total, shared = shared[recent] + own[recent], shared[recent]
+    rise = total[:, -1] - total.min(axis=1, where=credible[recent], initial=np.inf)
+    return np.maximum(rise - (shared[:, -1] - shared.min(axis=1)) - constants.crisis_size, 0)

@@ -23,10 +23,11 @@ class Layer:
     def of(self, populations: IntArray) -> tuple[Outlook, IntArray]:
         """The schedules that these populations need, and each population's among them."""
         rows, positions = np.unique(self.rows[populations], return_inverse=True)
-        outlook, frontier = self.outlook, self.outlook.frontier
+        outlook = self.outlook
         if len(rows) < len(self.families):
-            frontier = frontier[rows] if isinstance(frontier, np.ndarray) else frontier
-            outlook = replace(outlook, estimate=outlook.estimate.take(rows), frontier=frontier)
+            own = {name: getattr(outlook, name) for name in ("frontier", "passing")}
+            own = {name: values[rows] for name, values in own.items() if np.ndim(values) == 2}
+            outlook = replace(outlook, estimate=outlook.estimate.take(rows), **own)
         return outlook, positions
 
 
@@ -86,12 +87,16 @@ def filter_panel(
     expected, level = exposure * exp_rates(top.fitted)[sexes], np.zeros_like(level[sexes])
     own = filtering.run_filter(deaths, expected, model, level, none, origins, kept)
     known = exposure.max(axis=2) > 0
+    credible = (deaths @ np.maximum(model.basis, 0)).cumsum(axis=1) >= constants.crisis_deaths
     for year, estimate in (own.earlier | {-1: own.last}).items():
         past, held, speed = np.s_[:, : year + 1 or None], kept | (year < 0), peers.convergence
         if speed is None:
             speed = convergence.speed(own.levels[past], known[past], sexes, model, constants)
         frontier = convergence.frontier(own.levels[:, year], sexes, constants)[sexes[held]]
-        outlook = Outlook(model, estimate, none[0], speed, frontier)
+        shared, departure = top.levels[past][sexes[held]], own.levels[past][held]
+        crisis = convergence.crisis(shared, departure, credible[past][held], model, constants)
+        regained, left = constants.recovery * crisis, 1 - constants.recovery
+        outlook = Outlook(model, estimate, none[0], speed, frontier, regained, left)
         layer = _layer(outlook, places, everyone, held, constants)
         layers[year].append(_without_own_rises(layer, layers[year][0].outlook, sexes[held]))
     return top.fitted[sexes] + own.fitted, layers

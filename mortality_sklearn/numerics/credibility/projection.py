@@ -16,7 +16,8 @@ class Outlook:
 
     As the recent trend fades, two things take its place: the error of the long-term `improvement`
     (knot,), and a pull of `convergence` a year towards `frontier` (population, knot).
-    The fall starts `passing` (knot,) above `improvement`, and keeps `lasting` of that each year.
+    The fall starts `passing`, by knot or like `frontier`, above `improvement`, and keeps `lasting`
+    of that each year.
     """
 
     model: Dynamics
