@@ -28,15 +28,18 @@ def years_overstated(rates: FloatArray, ages: IntArray) -> float:
     rates = _some(rates)
     mean = _mean_schedule(rates)
     usable = mean[:, -1] > 0
-    mean, early = mean[usable], _mean_schedule(rates[usable, :_EARLY_YEARS])
+    mean = mean[usable]
     if not len(mean) or not np.ptp(mean, axis=-1).any():
         return 0.0
     alive = np.exp(-mean[:, :-1] @ np.diff(ages))
     if ages[-1] < _YOUNG:
         return max(float(np.median(alive * (ages[-1] + 1 / mean[:, -1] - _OLDEST_DEATH))), 0.0)
+    if not (beyond := _excess_years(mean, ages)).any():
+        return 0.0
     # A long forecast can wear the jump down, but its early years still show it.
+    early = _mean_schedule(rates[usable, :_EARLY_YEARS])
     early_too = _excess_years(np.where(early[:, -1:] > 0, early, mean), ages) > 0
-    excess = float(np.median(alive * _excess_years(mean, ages) * early_too))
+    excess = float(np.median(alive * beyond * early_too))
     material = _MATERIAL_YEARS if ages[-1] < _NOISY_AGE else _MATERIAL_YEARS_IF_NOISY
     return excess if excess > material else 0.0
 
@@ -110,7 +113,9 @@ def _against_trend(rates: FloatArray, ages: IntArray) -> tuple[FloatArray, ...]:
     n = max(int((ages[:-1] >= ages[-1] - _TREND_YEARS).sum()), _FEWEST_GROUPS)
     x = (ages[:-1] + widths / 2 - ages[-1])[-n:]
     y = -np.log(1 / np.clip(rates[:, -n - 1 : -1], 1e-6, 0.99) - 1)
-    slope, level = np.polyfit(x, y.T, 1)
+    centred = x - x.mean()
+    slope = y @ centred / (centred @ centred)
+    level = y.mean(axis=1) - slope * x.mean()
     scatter = np.sqrt(((y - level[:, None] - slope[:, None] * x) ** 2).sum(axis=1) / (n - 2))
 
     hazard = _logistic(level[:, None] + slope[:, None] * (np.arange(80) + 0.5))
