@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -176,6 +176,7 @@ def test_every_country_to_age_110_gives_valid_rates_for_60_years(shared, country
     as_rates=st.booleans(),
     seed=st.integers(0, 1000),
 )
+@example(shape=(9, 3, 2), exposure=3.0, holes=0.1, as_rates=True, seed=13)  # rates that overflow
 def test_random_panels_give_valid_rates(shape, exposure, holes, as_rates, seed):
     n_years, n_ages, n_populations = shape
     ages = range(0, 9 * n_ages, 9) if seed % 2 else range(80, 80 + n_ages)

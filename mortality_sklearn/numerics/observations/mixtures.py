@@ -110,7 +110,7 @@ def _poisson_score(
     noise = np.exp(-x)
     precision = 1 / np.sqrt(variance + noise)
     shift, distance = noise * precision, (mean - x) * precision
-    third = shift**2 * precision / 3  # of the skewness
+    third = np.maximum(shift**2 * precision / 3, 1e-200)  # of the skewness; a divisor
     bend = np.expm1(np.minimum(third * distance, 50))
     share = shift * precision  # of the noise in the variance
     slope = (1 + bend) * (precision + 2 * distance * (1 - share)) + shift * (2 - share) / 4
