@@ -80,6 +80,8 @@ def test_sexes_answers_amounts_and_shares():
             assert column("sex", cells).tolist() == ["male", "female"]
     answers = column("yes/no", ["Y", "no", True, 0.0, "Deceased", "In force", None])
     assert answers.tolist() == [True, False] * 3 + [pd.NA]
+    for cells in ["T", "F"], ["x", "no"], ["O", "N"]:
+        assert column("yes/no", [*cells, ""]).tolist() == [True, False, pd.NA]
     assert column("amount", ["£1,200.50", "EUR 30", 7]).tolist() == [1200.5, 30, 7]
     assert column("share", ["50%", "2/3", 0.25]).tolist() == [0.5, 2 / 3, 0.25]
     with pytest.warns(DataWarning, match="percentages"):
@@ -92,6 +94,10 @@ def test_sexes_answers_amounts_and_shares():
         ("sex", ["F", "U"]),
         ("yes/no", [1, 2]),
         ("yes/no", [1, -1]),
+        ("yes/no", ["D", "T"]),  # died and transferred
+        ("yes/no", ["A", "X"]),  # active and exited
+        ("yes/no", ["D", "O"]),  # death and other
+        ("yes/no", ["A", "F"]),  # activo and fallecido
         ("amount", [1, -5]),
         ("amount", ["1", "lots"]),
         ("number", [1, np.inf]),
@@ -174,3 +180,10 @@ def test_a_spouses_column_is_read_or_pointed_out():
         assert read_records(text.format(heading).encode(), FIELDS).table["spouse_share"][2] == 0.5
     with pytest.warns(DataWarning, match="nothing was read from 'Widow benefit'"):
         read_records(text.format("Widow benefit").encode(), FIELDS)
+
+
+@pytest.mark.parametrize("heading", ["Member #", "Employee ID", "NI Number", "Contract no."])
+def test_a_repeat_is_found_under_the_usual_headings_of_an_identifier(heading):
+    frame = pd.DataFrame({heading: ["A1", "A2", "A1"], "sex": "F"})
+    with pytest.raises(InputError, match=r"row 2 .* is in row 0 too"):
+        read_records(frame, {"sex": Field("sex")})

@@ -37,9 +37,13 @@ def _both(first: str, second: str) -> str:
 
 _BIRTH = "birth, born, dob, birthday, geburtsdatum, geboren, naissance, nacimiento, geboortedatum"
 _SPOUSE = "spouse, spouses, partner, partners, dependant, dependent, survivor, beneficiary"
+_NUMBERED = (
+    "member, membership, policy, person, life, record, employee, pensioner, participant, "
+    "annuitant, contract, ni, national insurance"
+)
 _SYNONYMS = {
     "id": "id, identifier, ref, reference, nino, ssn, "
-    + _both("member, membership, policy, person, life, record", "id, no, nr, number, ref"),
+    + _both(_NUMBERED, "id, no, nr, number, ref"),
     "birth": _BIRTH,
     "sex": ", ".join([*SEX_HEADINGS, "geslacht", "m f"]),
     "entry": "entry, entered, start, started, joined, joining, commencement, commenced, issue, "
@@ -68,7 +72,7 @@ _FILLERS = {"date", "dt", "of", "de", "d", "s", "the", "fecha"}
 def _key(heading: str) -> str:
     """`Date of birth (dd/mm/yyyy)`, `BIRTH_DT` and `birthdate` are all `birth`."""
     units = r"\([^\w()]*([dmy]+\W[dmy]+\W[dmy]+|y/n|m/f|[01]/[01]|gbp|eur|usd|chf|p\.?a\.?)?\W*\)"
-    heading = heading.replace("D.O.", "DO").replace("%", " percent ")
+    heading = heading.replace("D.O.", "DO").replace("%", " percent ").replace("#", " no ")
     parts = words(re.sub(units, "", heading, flags=re.I)).split()
     key = re.sub("^dateof|date$", "", "".join(part for part in parts if part not in _FILLERS))
     # "Death" alone says whether, not when.

@@ -26,6 +26,9 @@ _NO = (
     "surrender, surrendered, transfer, transferred, transfer out, commuted"
 )
 _ANSWERS = dict.fromkeys(_YES.split(", "), True) | dict.fromkeys(_NO.split(", "), False)
+# Among other codes these letters are no answers: T is a transfer, X an exit, O another cause.
+_LETTERS = ("t", "f"), ("x",), ("o",)
+_COMPANY = {"", "0", "n", "no", "non", "oui", "true", "false"}
 _CURRENCY = re.compile(r"[£$€¥]|\b(?:GBP|EUR|USD|CHF|CAD|AUD|SEK|NOK|DKK|kr)\b")
 
 
@@ -59,7 +62,9 @@ def read_sexes(records: Records, name: str) -> np.ndarray:
 def read_answers(records: Records, name: str) -> Any:
     """Truth values, missing where a cell is empty."""
     codes, texts = _texts(records, name)
-    answers = _looked_up(records, name, codes, texts, _ANSWERS, "yes or no. Write one of these")
+    unsure = {letter for own in _LETTERS if set(texts) - {*own, *_COMPANY} for letter in own}
+    known = {word: answer for word, answer in _ANSWERS.items() if word not in unsure}
+    answers = _looked_up(records, name, codes, texts, known, "yes or no. Write one of these")
     return pd.array(answers, dtype="boolean")
 
 
