@@ -9,6 +9,7 @@ import pandas as pd
 
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
 from mortality_sklearn.numerics.life_tables.age_groups import merge_deaths_and_exposure, merge_rates
+from mortality_sklearn.numerics.observations.dispersion import death_size
 from mortality_sklearn.numerics.observations.gaps import complete_rates
 from mortality_sklearn.numerics.observations.noise import implied_exposure, latest_exposure
 from mortality_sklearn.panel._attrs import ALTERED_BY, UNOBSERVED_FROM, Source
@@ -122,7 +123,9 @@ class Cube:
     @cached_property
     def complete_rates(self) -> FloatArray:
         """Rates that are positive in every cell, by the rule of `numerics.gaps`."""
-        return complete_rates(self.rates, self.exposure)
+        if self.deaths is None or self.exposure is None or self.rates.all():
+            return complete_rates(self.rates, self.exposure)
+        return complete_rates(self.rates, self.exposure / death_size(self.deaths, self.exposure))
 
     @property
     def log_rates(self) -> FloatArray:

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from mortality_sklearn import checks
+from mortality_sklearn.numerics.observations.dispersion import death_size
 from mortality_sklearn.numerics.observations.gaps import smallest_positive
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.preprocessing.base import PanelTransformer
@@ -14,7 +15,8 @@ class ZeroDeathImputer(PanelTransformer):
     """Replace zero deaths by a fraction of a death, instead of the models' own rule.
 
     Missing cells and cells without exposure stay as they are. In a rate panel, the smallest
-    positive rate of each series stands for one death; a series without any keeps its zeros.
+    positive rate of each series stands for one death; a series without any keeps its zeros. In a
+    panel by amounts, one death counts for their dispersion.
 
     Parameters
     ----------
@@ -37,5 +39,5 @@ class ZeroDeathImputer(PanelTransformer):
         if data.deaths is None or data.exposure is None:
             imputed = self.deaths * np.nan_to_num(smallest_positive(data.rates))
             return data.with_rates(np.where(zero, imputed, data.rates))
-        deaths = np.where(zero, self.deaths, data.deaths)
+        deaths = np.where(zero, self.deaths * death_size(data.deaths, data.exposure), data.deaths)
         return Cube.from_counts(data.layout, data.years, deaths, data.exposure)

@@ -100,3 +100,14 @@ def test_a_missing_rate_that_hardly_anybody_reaches_keeps_its_group():
     panel = pd.DataFrame([[0.5] * 20], columns=range(85, 105))
     panel[103] = np.nan
     assert_allclose(AgeGrouper(open_age=85).fit_transform(panel), 0.5)
+
+
+@pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
+def test_a_zero_is_filled_with_part_of_a_death_and_not_of_a_unit_of_money():
+    lives = make_mortality(20, range(60, 96), exposure=100, random_state=0)
+    zero = (lives["deaths"] == 0).to_numpy()
+    filled = ZeroDeathImputer(deaths=0.5).fit_transform(7500 * lives)["deaths"].to_numpy()
+    assert zero.sum() > 20
+    assert_allclose(filled[zero], 0.5 * 7500, rtol=0.2)
+    by_lives, by_amounts = (LeeCarter().fit(unit * lives).ax_ for unit in (1, 7500))
+    assert_allclose(by_amounts, by_lives, atol=0.1)

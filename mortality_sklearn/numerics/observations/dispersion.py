@@ -66,6 +66,18 @@ def evident_dispersion(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
     return np.where(found > _EVIDENT, found, 1.0)
 
 
+def death_size(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
+    """What one death counts for where a zero is to be filled: 1 for lives, (population, 1, 1).
+
+    Lives with empty cells have cells with a death or two as well, so they need no estimate.
+    """
+    size = np.ones((len(deaths), 1, 1))
+    empty, few = (deaths == 0) & (exposure > 0), (deaths > 0) & (deaths <= _EVIDENT)
+    if (amounts := empty.any(axis=(1, 2)) & ~few.any(axis=(1, 2))).any():
+        size[amounts, 0, 0] = evident_dispersion(deaths[amounts], exposure[amounts])
+    return size
+
+
 def dispersed_rates(
     rates: FloatArray, exposure: FloatArray, dispersion: FloatArray, rng: np.random.Generator
 ) -> FloatArray:
