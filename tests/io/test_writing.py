@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 from mortality_sklearn.actuarial import life_table
+from mortality_sklearn.datasets import make_members
 from mortality_sklearn.exceptions import TooLargeError
+from mortality_sklearn.experience import experience_panel
 from mortality_sklearn.io import atomic_path, write_panel, write_table
 from mortality_sklearn.panel import Cube, combine, rates, select, to_tidy
 from tests.io.helpers import assert_same, counts, read
@@ -155,4 +157,13 @@ def test_a_file_of_the_first_release_opens_whole(file, limit):
         "age",
     ]
     assert panel.attrs.get("age_limit") == (62 if limit else None) and panel.attrs["period"] == 5
+    assert not notes
+
+
+def test_one_large_pension_is_not_read_back_as_a_swapped_cell(tmp_path):
+    members = make_members(8000, random_state=1)
+    panel = experience_panel(members, "1998-01-01", "2008-01-01", amounts=True, open_age=105)
+    write_panel(panel, tmp_path / "amounts.csv")
+    again, notes = read(tmp_path / "amounts.csv")
+    np.testing.assert_array_equal(again, panel)
     assert not notes

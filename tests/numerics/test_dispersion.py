@@ -59,3 +59,17 @@ def test_dispersed_noise_has_the_stated_variance():
     drawn = dispersed_rates(rates, exposure, np.array([1.0, 30.0]), np.random.default_rng(0))
     assert_allclose((1e4 * drawn).mean(axis=0).ravel(), 200, rtol=0.01)
     assert_allclose((1e4 * drawn).var(axis=0).ravel(), [200, 6000], rtol=0.04)
+
+
+def test_the_unit_does_not_matter_where_chance_makes_few_deaths_look_even():
+    lives = np.full((40, 10, 20), 5.0)
+    deaths = np.random.default_rng(0).poisson(0.05 * lives).astype(float)
+    as_lives = estimate_dispersion(deaths, lives)
+    assert (as_lives == 1).sum() > 10
+    assert_allclose(estimate_dispersion(7500 * deaths, 7500 * lives), 7500 * as_lives)
+
+
+def test_suppressed_small_counts_are_not_taken_for_amounts():
+    lives = np.tile(np.geomspace(10, 5000, 40), (1, 20, 1))
+    deaths = np.random.default_rng(0).poisson(0.05 * lives).astype(float)
+    assert estimate_dispersion(np.where((deaths > 0) & (deaths < 10), np.nan, deaths), lives) < 1.3

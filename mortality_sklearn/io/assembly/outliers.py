@@ -5,6 +5,7 @@ import numpy as np
 from mortality_sklearn.io.cells import counted
 from mortality_sklearn.io.origin import Notes
 from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.observations.dispersion import evident_dispersion
 from mortality_sklearn.panel import Cube
 
 # All chosen by hand.
@@ -22,8 +23,13 @@ def without_swapped_cells(cube: Cube, notes: Notes) -> Cube:
     with np.errstate(divide="ignore"):
         turned = 1 / cube.rates
     high = (cube.rates > _FAR * highest) & (cube.deaths >= _MANY)
-    swapped = high & (cube.rates > 1) & (turned < _NEAR * highest) & (turned > lowest / _NEAR)
     low = (cube.rates < lowest / _FAR) & (cube.exposure * lowest >= _MANY)
+    if (some := (high | low).any(axis=(1, 2))).any():  # by amounts, one death counts for many
+        deaths, exposure = cube.deaths[some], cube.exposure[some]
+        many = _MANY * evident_dispersion(deaths, exposure)[:, None, None]
+        high[some] &= deaths >= many
+        low[some] &= exposure * lowest[some] >= many
+    swapped = high & (cube.rates > 1) & (turned < _NEAR * highest) & (turned > lowest / _NEAR)
     # With one year there is only age to go by, and infants and an open group stand out anyway.
     odd = (high | low) & ~swapped & (len(cube.years) > 2)
     for cells, finding in (

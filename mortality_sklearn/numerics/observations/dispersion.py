@@ -15,6 +15,7 @@ _WORST_SURPRISE = 12.0  # squared standard errors, so that a few wild cells cann
 _SWEEPS = 6
 _FEWEST_AGES = 25  # more than an abridged table has, whose rates bend for other reasons
 _EVIDENT = 5.0  # counts of lives stay below it, however large the country
+_ROUGHEST = 3.0  # the factor by which an estimate from few deaths can fall short
 _BATCH = 32  # populations at a time
 
 # Contrasts, as (year, age, sign). The first cancels any effect of age, year or cohort.
@@ -103,7 +104,12 @@ def _estimate(deaths: FloatArray, exposure: FloatArray) -> FloatArray:
     for contrast in _HEXAGON, _SQUARE, _PAIR:  # the smaller serve short or gappy tables
         if (left := np.isnan(found)).any():
             found[left] = _from_contrast(deaths[left] * noise[left], noise[left], contrast)
-    return np.fmax(found, 1.0)
+    # Lives get at least 1. So where amounts have empty cells, they get at least one death's worth,
+    # unless that lies so far above the estimate that the small counts were rather suppressed.
+    smallest = deaths.min(axis=(1, 2), where=deaths > 0, initial=np.inf)
+    is_sparse = (known & (deaths == 0)).any(axis=(1, 2))
+    is_amount = is_sparse & (found > np.maximum(_EVIDENT, smallest / _ROUGHEST))
+    return np.fmax(found, np.where(is_amount, smallest, 1.0))
 
 
 def _from_contrast(relative: FloatArray, noise: FloatArray, contrast: Contrast) -> FloatArray:
