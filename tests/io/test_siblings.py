@@ -195,3 +195,77 @@ def test_pc_axis_with_keys_leaves_out_rows_of_zeros(file):
         read(file(text[: text.index('"D","2+"')]))
     with pytest.raises(ValueError, match="is not 2 known keys and 2 values"):
         read(file(text.replace("20 21", "20")))
+
+
+PXSTAT = "STATISTIC,Statistic Label,TLIST(A1),Year,C01,Sex,C02,Age,UNIT,VALUE"
+SDMX = "STRUCTURE,MEASURE,Measure,SEX,Sex,AGE,Age,TIME_PERIOD,Time period,"
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        (PXSTAT, "P,Population,{y},{y},{n},{s},Y{a},{a},Thousand,{p}"),
+        (PXSTAT, "P,Population (thousands),{y},{y},{n},{s},Y{a},{a},Thousand,{p}"),
+        ("sex,age,year,unit,population", "{s},{a},{y},thousands,{p}"),
+        (
+            SDMX + "PowerCode Code,PowerCode,Value,Flag Codes",
+            "X,P,Population,{n},{s},Y{a},{a},{y},,3,Thousands,{p},",
+        ),
+        (SDMX + "OBS_VALUE,UNIT_MULT", "X,P,Population in thousands,{n},{s},Y{a},{a},{y},,{p},3.0"),
+    ],
+)
+def test_the_scale_in_a_column_of_units_counts_once(file, header, line):
+    died = file(lines("sex,age,year,deaths", "{s},{a},{y},{d}"), "a.csv")
+    panel, _ = read(died, file(lines(header, line)))
+    np.testing.assert_allclose(panel["deaths"], BY_SEX["deaths"])
+    np.testing.assert_allclose(panel["exposure"], 1000 * BY_SEX["exposure"])
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        (
+            SDMX + "UNIT_MEASURE,Unit of measure,OBS_VALUE",
+            "X,D,Deaths,{n},{s},Y{a},{a},{y},,R,Deaths per 100 000 inhabitants,{d}",
+        ),
+        ("sex,age,year,unit,deaths", "{s},{a},{y},per 100000,{d}"),
+    ],
+)
+def test_deaths_whose_unit_is_a_rate_are_rates(file, header, line):
+    np.testing.assert_allclose(read(file(lines(header, line)))[0], BY_SEX["deaths"] / 1e5)
+
+
+def test_of_several_units_the_chosen_one_gives_the_scale(file):
+    line = "{s},{a},{y},Deaths,number,{d}\n{s},{a},{y},Deaths,per 100000,{d}"
+    path = file(lines("sex,age,year,measure,unit,value", line))
+    np.testing.assert_allclose(read(path, where="unit=per 100000")[0], BY_SEX["deaths"] / 1e5)
+
+
+def test_ages_are_not_the_codes_of_a_single_year(file):
+    text = "Measure,Age,Year,OBS_VALUE\nDeath rate,0,2000,0.01\nDeath rate,1+,2000,0.02\n"
+    assert read(file(text))[0].loc[2000].tolist() == [0.01, 0.02]
+
+
+def test_an_observatory_file_without_its_ages_is_refused(file):
+    header = "Indicator,Location,Period,Dim1 type,Dim1,Dim2 type,FactValueNumeric"
+    with pytest.raises(ValueError, match="age"):
+        read(file(lines(header, "Deaths,X,{y},Sex,{s},Age,{d}")))
+
+
+def test_a_commutation_column_alone_is_no_rate():
+    table = pd.DataFrame({"x": range(101), "M(x)": np.linspace(19_000, 5_000, 101)})
+    with pytest.raises(ValueError, match="too high to be per person"):
+        read(table, year=2000)
+
+
+@pytest.mark.parametrize(
+    ("died", "lived", "is_break"), [(1, 1.25, True), (1.25, 1.25, False), (1.5, 1, False)]
+)
+def test_a_population_that_jumps_without_its_deaths_is_named(died, lived, is_break):
+    table = pd.DataFrame(
+        {"year": year, "age": age, "deaths": 2e4 * n, "exposure": 1e6}
+        for year in range(1986, 1994)
+        for n, age in enumerate(["50-64", "65-79", "80+"], 1)
+    )
+    table.loc[table["year"] >= 1990, ["deaths", "exposure"]] *= [died, lived]
+    assert ("changes by +25% in 1990" in read(table)[1]) == is_break

@@ -9,7 +9,7 @@ import pandas as pd
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.io.assembly import age_groups
 from mortality_sklearn.io.assembly.conversions import DAYS, counted_on
-from mortality_sklearn.io.assembly.outliers import without_swapped_cells
+from mortality_sklearn.io.assembly.outliers import point_out_breaks, without_swapped_cells
 from mortality_sklearn.io.cells import counted, listed
 from mortality_sklearn.io.containers.sources import require_cells
 from mortality_sklearn.io.options import useful_measures
@@ -282,4 +282,6 @@ def _counts(cube: Cube, grids: list[Grid], at_risk: set[str], notes: Notes) -> C
             "Deaths exceed the exposure in many cells. Check that the two are not swapped, and "
             "that the exposure is not in thousands."
         )
-    return without_swapped_cells(cube, notes)
+    cube = without_swapped_cells(cube, notes)
+    point_out_breaks(cube, notes)
+    return cube

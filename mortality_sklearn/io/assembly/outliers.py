@@ -1,8 +1,9 @@
-"""Single cells of deaths and exposure that cannot be right."""
+"""Single cells and years of deaths and exposure that cannot be right."""
 
 import numpy as np
 
-from mortality_sklearn.io.cells import counted
+from mortality_sklearn.exceptions import Remedy
+from mortality_sklearn.io.cells import counted, listed
 from mortality_sklearn.io.origin import Notes
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.observations.dispersion import evident_dispersion
@@ -12,6 +13,8 @@ from mortality_sklearn.panel import Cube
 _MANY = 50  # deaths, or persons: enough that chance cannot multiply a rate
 _FAR = 6  # times the rate of every neighbour, or that part of it
 _NEAR = 3
+_JUMP = 0.08  # in the log of the number of people over 50, from one year to the next
+_STEADY = 10_000  # deaths: enough that chance cannot hide such a jump
 
 
 def without_swapped_cells(cube: Cube, notes: Notes) -> Cube:
@@ -50,6 +53,39 @@ def without_swapped_cells(cube: Cube, notes: Notes) -> Cube:
         return cube
     deaths, exposure = (np.where(swapped, np.nan, part) for part in (cube.deaths, cube.exposure))
     return Cube.from_counts(cube.layout, cube.years, deaths, exposure)
+
+
+def point_out_breaks(cube: Cube, notes: Notes) -> None:
+    """Name a year in which the exposure jumps and the deaths do not, as when a border moves."""
+    assert cube.deaths is not None and cube.exposure is not None
+    if len(cube.years) < 5 or cube.years[1] - cube.years[0] > 1:
+        return
+    older = slice(int(np.searchsorted(cube.ages, 50)), None)
+    deaths, exposure = cube.deaths[..., older], cube.exposure[..., older]
+    known = np.isfinite(deaths + exposure)
+    both = known[:, 1:] & known[:, :-1]
+    died, died_next, lived, lived_next = (
+        part[:, years].sum(axis=2, where=both)
+        for part in (deaths, exposure)
+        for years in (slice(None, -1), slice(1, None))
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        jump = np.log(lived_next / lived)
+        is_alone = np.log(died_next / died) / jump < 1 / 3
+    breaks = (np.abs(jump) > _JUMP) & is_alone & (died >= _STEADY)
+    breaks &= breaks.sum(axis=1, keepdims=True) <= 2  # a mean of two counts takes two steps
+    if breaks.any():
+        population, year = np.argwhere(breaks)[0]
+        labels, change = cube.layout.populations, np.expm1(jump[population, year])
+        whose = "" if labels is None else f" ({listed(labels[[population]].to_frame().iloc[0])})"
+        notes.add(
+            f"The exposure{whose} at ages from 50 changes by {change:+.0%}"
+            f" in {cube.years[year + 1]}, and the deaths do not follow. If the two cover different "
+            "territories or people before or after that, those years' rates are wrong: keep the "
+            "others with ",
+            Remedy("years", owner="select"),
+            ".",
+        )
 
 
 def _around(rates: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -11,7 +11,7 @@ _JULY = "1 de julio"
 
 def matches(table: Table) -> bool:
     """Whether the rows end with their period and value."""
-    header = [heading.lower() for heading in table.header]
+    header = [heading.lower() for heading in table.header if heading]
     return header[-2:] == ["periodo", "total"] and table.origin.separator in (";", "\t")
 
 
@@ -21,7 +21,8 @@ def rewrite(table: Table) -> Table:
     if table.column("Funciones") is not None:
         options = replace(options, per=options.per or 1000, decimal=options.decimal or ",")
         return replace(table, origin=replace(table.origin, options=options))
-    days = each(table.body[len(table.header) - 2], lambda text: text.rpartition(" de ")[0])
+    at = [heading.lower() for heading in table.header].index("periodo")
+    days = each(table.body[at], lambda text: text.rpartition(" de ")[0])
     if _JULY in days and len(set(days) - {""}) > 1:
         table.origin.say("of the population's several counts a year, that of 1 July was read.")
         return table.with_rows(days == _JULY)

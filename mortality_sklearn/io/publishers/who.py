@@ -26,7 +26,8 @@ def rewrite(table: Table) -> Table:
         return _database(table, columns)
     kept = {"country": columns["Location"], "Year": columns["Period"]}
     for name in "Dim1", "Dim2", "Dim3":
-        if f"{name} type" in columns and (heading := as_text(columns[f"{name} type"].iloc[0])):
+        kinds = columns.get(f"{name} type")
+        if kinds is not None and name in columns and (heading := as_text(kinds.iloc[0])):
             kept[heading] = columns[name]
     return table.with_columns(
         kept | {"Indicator": columns["Indicator"], "value": columns["FactValueNumeric"]}

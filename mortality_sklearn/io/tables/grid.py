@@ -30,7 +30,7 @@ from mortality_sklearn.io.tables.rows import data_rows, with_labels_carried_down
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.tidy import tidy_columns, with_age_ranges
 from mortality_sklearn.io.tables.typos import refuse_stray_labels
-from mortality_sklearn.io.tables.values import measure_column, read_values, useful_rows
+from mortality_sklearn.io.tables.values import measure_column, read_values, useful_rows, with_units
 from mortality_sklearn.io.tables.wide import point_out_cohorts, wide_columns
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 
@@ -102,7 +102,7 @@ def read_grid(table: Table) -> Grid:
     """Place each number of a tidy or wide table by the keys of its row and of its column."""
     table = with_age_ranges(table)
     columns = _find_columns(table)
-    table = data_rows(with_labels_carried_down(table, columns), columns)
+    table = with_units(data_rows(with_labels_carried_down(table, columns), columns), columns)
     kinds: dict[str, str | None] = {}
     if columns.measure is not None:
         table, kinds = useful_rows(table, columns.measure)

@@ -24,6 +24,8 @@ class Facts:
         What the values are.
     unit : float
         What a count of 1 stands for.
+    is_in_persons : bool
+        Whether counts have been multiplied out, whatever scale their labels still give.
     counted_on : {"january", "july", "december"} or None
         Whether a population is that of the start, the middle or the end of its year.
     age_reached : bool
@@ -45,6 +47,7 @@ class Facts:
     levels: list[str] | None = None
     measure: str | None = None
     unit: float = 1.0
+    is_in_persons: bool = False
     counted_on: str | None = None
     age_reached: bool = False
     period: int | None = None

@@ -186,6 +186,8 @@ def rescale(
         about = [heading, *texts] if is_alone else [heading]
         if measure != "deaths" and origin.options.measure is None:
             _require_central(table, about)
+        if table.facts.is_in_persons:
+            return values
         unit = next(filter(None, map(unit_within, about)), table.facts.unit)
         if unit != 1:
             word = "thousands" if unit == 1000 else "millions"
@@ -239,6 +241,9 @@ def _are_per_100_000(values: FloatArray, ages: IntArray) -> bool:
     No such test settles 1,000: the same values could be one cause of death per 100,000.
     """
     old = values[(ages >= 80) & (ages < 90) & (values > 0)]
+    younger = values[(ages >= 50) & (ages < 70) & (values > 0)]
+    if len(old) and len(younger) and np.median(younger) > np.median(old):
+        return False  # such as the commutation column M(x)
     return bool(len(old) and 3_500 < np.median(old) < 35_000)
 
 

@@ -1,5 +1,6 @@
 """A table's values: which measure each is, and its number, per person."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -20,8 +21,10 @@ from mortality_sklearn.io.tables.life_table import (
 from mortality_sklearn.io.tables.numbers import read_numbers
 from mortality_sklearn.io.tables.table import Table
 from mortality_sklearn.io.tables.units import judge_measure, not_mortality, rescale, stated_measure
-from mortality_sklearn.io.tables.vocabulary import meaning
+from mortality_sklearn.io.tables.vocabulary import meaning, scale_of_unit
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
+
+_UNIT = re.compile(r"units?( of measure)?|einheit|unité|unidad", re.IGNORECASE)
 
 
 def measure_column(table: Table, columns: Columns) -> int | None:
@@ -35,6 +38,41 @@ def measure_column(table: Table, columns: Columns) -> int | None:
             if sum(known) >= max(len(texts) / 4, 1):
                 return at
     return None
+
+
+def with_units(table: Table, columns: Columns) -> Table:
+    """Move the scale that a column of units gives each measure into that measure's name."""
+    options = table.origin.options
+    at = next((at for at, heading in columns.others.items() if _UNIT.fullmatch(heading)), None)
+    if at is None or not (scales := each(table.body[at], scale_of_unit)).any():
+        return table
+    wanted = [*options.where.get("unit", [])]
+    if len(wanted) == 1 and (chosen := each(table.body[at]) == wanted[0]).any():
+        table = table.with_rows(chosen).knowing(labels=table.facts.labels | {"unit": wanted[0]})
+        scales, is_spent = scales[chosen], True
+    else:
+        is_spent = not wanted and not options.levels
+    names = np.full(len(scales), "", object)
+    if columns.measure is not None:
+        names = each(table.body[columns.measure])
+    is_one_measure = len({values.measure for values in columns.values}) == 1
+    if len(set(names + scales)) > len(set(names)) or not is_one_measure:
+        return table
+    if is_spent:
+        del columns.others[at]
+    if columns.measure is not None:
+        body = table.body.copy(deep=False)
+        body[columns.measure] = names + scales
+        return replace(table, body=body)
+    measure = columns.values[0].measure
+    is_of_deaths = (measure or stated_measure(table, columns)[0]) in (None, "deaths")
+    if "per" in scales[0] and is_of_deaths and not options.measure:
+        measure = "rate"
+    columns.values = [
+        replace(values, heading=values.heading + scales[0], measure=measure)
+        for values in columns.values
+    ]
+    return table
 
 
 def useful_rows(table: Table, at: int) -> tuple[Table, dict[str, str | None]]:

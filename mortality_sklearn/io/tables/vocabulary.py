@@ -259,6 +259,14 @@ def unit_within(text: str) -> float | None:
     return None if found is None else 1e6 if found[1] else 1e3
 
 
+def scale_of_unit(label: str) -> str:
+    """The scale in a column of units, as a heading would put it. A per cent is only a share."""
+    if per := per_within(label):
+        return f" (per {per:.0f})" if per > 100 else ""
+    unit = 1e3 if re.match(r"thousand\b|千人", plain(label)) else unit_within(label)
+    return "" if unit is None else " (thousands)" if unit == 1e3 else " (millions)"
+
+
 def is_total(label: str) -> bool:
     """Whether a label stands for the sum of the others."""
     return bool(_TOTAL.fullmatch(words(own_words(label))))
