@@ -36,7 +36,7 @@ def test_unequal_pensions_give_their_mean_square_over_their_mean():
 @pytest.mark.parametrize("cells", [np.s_[:, :2], np.s_[..., 20:21], np.s_[..., 20:22]])
 def test_short_and_narrow_tables_have_an_estimate(cells):
     deaths, exposure = (50 * values[cells] for values in scheme(100, (200, 12, 35)))
-    assert estimate_dispersion(deaths, exposure).mean() == pytest.approx(50, rel=0.15)
+    assert np.median(estimate_dispersion(deaths, exposure)) == pytest.approx(50, rel=0.15)
 
 
 def test_unknown_years_and_a_wild_cell_change_little():

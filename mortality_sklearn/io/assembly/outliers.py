@@ -29,7 +29,8 @@ def without_swapped_cells(cube: Cube, notes: Notes) -> Cube:
     low = (cube.rates < lowest / _FAR) & (cube.exposure * lowest >= _MANY)
     if (some := (high | low).any(axis=(1, 2))).any():  # by amounts, one death counts for many
         deaths, exposure = cube.deaths[some], cube.exposure[some]
-        many = _MANY * evident_dispersion(deaths, exposure)[:, None, None]
+        others = np.where(high[some], np.nan, deaths)
+        many = _MANY * evident_dispersion(others, exposure)[:, None, None]
         high[some] &= deaths >= many
         low[some] &= exposure * lowest[some] >= many
     swapped = high & (cube.rates > 1) & (turned < _NEAR * highest) & (turned > lowest / _NEAR)
