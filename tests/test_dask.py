@@ -105,6 +105,7 @@ def test_losing_a_worker_midway_changes_nothing(client, job, tmp_path):
     client.wait_for_workers(2)
     client.register_plugin(Watch(str(tmp_path / "ended")))
     # GridSearchCV hands its panel to a single worker, unless every worker is given a copy.
+    client.amm.stop()  # it would delete the copies after two seconds
     with parallel_config("dask", scatter=[COUNTS] if job is run_search else None):
         np.testing.assert_equal(np.asarray(job(-1)), serial(job))
     assert (tmp_path / "ended").exists()

@@ -20,7 +20,7 @@ AMOUNTS = experience_panel(MEMBERS, *PERIOD, amounts=True)
 def test_the_ratio_finds_the_level_that_was_simulated():
     total = actual_to_expected(LIVES, TABLE).loc["all"]
     assert total["actual"] == MEMBERS["died"].sum()
-    assert total["expected"] == pytest.approx((LIVES["exposure"] * TABLE).sum(axis=None))
+    assert total["expected"] == pytest.approx((LIVES["exposure"] * TABLE).sum().sum())
     assert total["lower"] < 0.8 < total["upper"] < 0.85
 
 

@@ -84,7 +84,7 @@ def test_groups_and_an_open_age_keep_the_totals():
         totals = (part.T.groupby(["measure", "sex"]).sum() for part in (panel, plain))
         assert_allclose(*totals)
     died_in_b = members.query("Section == 'b'")["died"].sum()
-    assert panel["deaths"]["b"].sum(axis=None) == died_in_b
+    assert panel["deaths"]["b"].sum().sum() == died_in_b
 
 
 def test_a_date_of_death_stands_for_exit_and_died():

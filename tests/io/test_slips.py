@@ -36,7 +36,7 @@ def test_a_cell_with_its_counts_swapped_is_named_and_left_out(file, long):
     table.loc[250, ["deaths", "exposure"]] = lived, died
     panel, notes = read(file(table.to_csv(index=False)))
     assert f"sex={sex}, year {year}, age {age}" in notes and "swapped" in notes
-    assert panel.isna().sum(axis=None) == 2 and np.isnan(panel.loc[year, ("deaths", sex, age)])
+    assert panel.isna().to_numpy().sum() == 2 and np.isnan(panel.loc[year, ("deaths", sex, age)])
     table.loc[250, ["deaths", "exposure"]] = died, lived / 10
     assert "far from those" in read(file(table.to_csv(index=False)))[1]
     assert not read(file(long.to_csv(index=False)))[1]

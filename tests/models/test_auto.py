@@ -160,7 +160,7 @@ def test_weighting_by_amounts_does_not_move_an_annuity(lives, n_years):
     def value(counts, **options):
         model = AutoMortality(**options).fit(counts)
         survival = np.exp(-np.diag(model.predict(years).loc[:, 65:]).cumsum())
-        width = np.subtract(*model.predict_interval(years[:1])).sum(axis=None)
+        width = np.subtract(*model.predict_interval(years[:1])).to_numpy().sum()
         return survival @ 0.97 ** np.arange(len(survival)), width
 
     plain, weighted = value(scheme), value(7500 * scheme)

@@ -46,10 +46,10 @@ def test_many_deaths_give_their_own_line_and_the_references_trend():
 def test_few_deaths_are_shrunk_by_buehlmanns_factor():
     small = scheme(2, level=1.3)
     fitted = model(TRUTH["rates"], forecaster="table", slope_spread=0).fit(small)
-    expected = (small["exposure"] * TRUTH["rates"]).sum(axis=None)
+    expected = (small["exposure"] * TRUTH["rates"]).sum().sum()
     weight = expected / (expected + 1 / 0.2**2)
     assert fitted.credibility_ == pytest.approx(weight, abs=0.06)  # his prior is a gamma
-    own = small["deaths"].sum(axis=None) / expected
+    own = small["deaths"].sum().sum() / expected
     assert fitted.level_ == pytest.approx(weight * own + 1 - weight, abs=0.01)
     assert fitted.slope_ == 0
 
@@ -79,7 +79,7 @@ def test_paths_hold_the_doubt_of_the_trend_and_of_the_level():
     small = scheme(20)
     fitted = model(slope_spread=0, level_volatility=0).fit(small)
     trend = variance(fitted.forecaster_.sample(FUTURE, 2000, 0))
-    level = 1 / (small["deaths"].sum(axis=None) + 1 / 0.2**2)
+    level = 1 / (small["deaths"].sum().sum() + 1 / 0.2**2)
     assert_allclose(variance(fitted.sample(FUTURE, 2000, 1)), trend + level, rtol=0.12)
 
 
