@@ -92,8 +92,10 @@ def with_person_years(grids: list[Grid]) -> list[Grid]:
 
 def apart_by_period(grid: Grid) -> list[Grid]:
     """A table with deaths by period and the population by year, as a table of each."""
+    if set(grid.measures) != {"deaths", "population"}:
+        return [grid]
     is_used = np.asarray((~np.isnan(grid.values)).any(axis=(1, 3)))
-    if set(grid.measures) != {"deaths", "population"} or is_used.all(axis=0).any():
+    if is_used.all(axis=0).any():
         return [grid]
     return [grid.take(0, np.arange(2) == at).take(2, is_used[at]) for at in range(2)]
 

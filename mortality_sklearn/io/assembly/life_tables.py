@@ -237,13 +237,13 @@ def _with_certain_end(grid: Grid, is_derived: bool) -> Grid:
 
 def _years_by_trend(grid: Grid) -> FloatArray | None:
     """The life expectancy in the last group, if the ages before it are old enough to tell."""
-    # Imported here, since it brings SciPy, which reading does not otherwise need.
-    from mortality_sklearn.numerics.life_tables.kannisto import fit_kannisto, remaining_years
-
     starts = grid.groups[:, 0] - grid.groups[-1, 0]
     near, widths = starts[:-1] >= -_TREND_YEARS, np.diff(starts)
     if grid.groups[-1, 0] < _LOWEST_ESTIMATED or near.sum() < 2:
         return None
+    # Imported here, since it brings SciPy, which reading does not otherwise need.
+    from mortality_sklearn.numerics.life_tables.kannisto import fit_kannisto, remaining_years
+
     q, widths = grid.values[0, ..., :-1][..., near], widths[near]
     rates = -np.log1p(-np.where((q > 0) & (q < 1), q, np.nan)) / widths
     curve = fit_kannisto(rates, survivors(np.nan_to_num(q)), starts[:-1][near] + widths / 2)

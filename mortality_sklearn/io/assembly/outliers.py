@@ -3,7 +3,7 @@
 import numpy as np
 
 from mortality_sklearn.exceptions import Remedy
-from mortality_sklearn.io.cells import counted, listed
+from mortality_sklearn.io.cells import counted
 from mortality_sklearn.io.origin import Notes
 from mortality_sklearn.numerics.arrays import FloatArray
 from mortality_sklearn.numerics.observations.dispersion import evident_dispersion
@@ -77,8 +77,8 @@ def point_out_breaks(cube: Cube, notes: Notes) -> None:
     breaks &= breaks.sum(axis=1, keepdims=True) <= 2  # a mean of two counts takes two steps
     if breaks.any():
         population, year = np.argwhere(breaks)[0]
-        labels, change = cube.layout.populations, np.expm1(jump[population, year])
-        whose = "" if labels is None else f" ({listed(labels[[population]].to_frame().iloc[0])})"
+        change = np.expm1(jump[population, year])
+        whose = f" ({cube.layout.describe(population)})" if cube.layout.levels else ""
         notes.add(
             f"The exposure{whose} at ages from 50 changes by {change:+.0%}"
             f" in {cube.years[year + 1]}, and the deaths do not follow. If the two cover different "

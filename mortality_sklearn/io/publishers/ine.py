@@ -21,8 +21,9 @@ def rewrite(table: Table) -> Table:
     if table.column("Funciones") is not None:
         options = replace(options, per=options.per or 1000, decimal=options.decimal or ",")
         return replace(table, origin=replace(table.origin, options=options))
-    at = [heading.lower() for heading in table.header].index("periodo")
-    days = each(table.body[at], lambda text: text.rpartition(" de ")[0])
+    periods = table.column("Periodo")
+    assert periods is not None
+    days = each(periods, lambda text: text.rpartition(" de ")[0])
     if _JULY in days and len(set(days) - {""}) > 1:
         table.origin.say("of the population's several counts a year, that of 1 July was read.")
         return table.with_rows(days == _JULY)

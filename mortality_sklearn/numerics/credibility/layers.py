@@ -23,11 +23,7 @@ class Layer:
     def of(self, populations: IntArray) -> tuple[Outlook, IntArray]:
         """The schedules that these populations need, and each population's among them."""
         rows, positions = np.unique(self.rows[populations], return_inverse=True)
-        outlook = self.outlook
-        if len(rows) < len(self.families):
-            own = {name: getattr(outlook, name) for name in ("frontier", "passing")}
-            own = {name: values[rows] for name, values in own.items() if np.ndim(values) == 2}
-            outlook = replace(outlook, estimate=outlook.estimate.take(rows), **own)
+        outlook = self.outlook.take(rows) if len(rows) < len(self.families) else self.outlook
         return outlook, positions
 
 

@@ -1,11 +1,11 @@
 """Carrying a filtered estimate forward: its mean, its variance and its paths, by one model."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortality_sklearn.numerics.arrays import FloatArray
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.numerics.credibility.dynamics import Dynamics, symmetric_root
 from mortality_sklearn.numerics.credibility.filtering import Estimate
 
@@ -27,6 +27,15 @@ class Outlook:
     frontier: FloatArray | float = 0.0
     passing: FloatArray | float = 0.0
     lasting: float = 0.0
+
+    def take(self, rows: IntArray) -> "Outlook":
+        """That of some populations."""
+
+        def own(values: FloatArray | float) -> FloatArray | float:
+            return np.asarray(values)[rows] if np.ndim(values) == 2 else values
+
+        frontier, passing = own(self.frontier), own(self.passing)
+        return replace(self, estimate=self.estimate.take(rows), frontier=frontier, passing=passing)
 
     def years(self, ahead: int) -> Iterator[tuple[FloatArray, float, float]]:
         """For each year of step `ahead`, from 0: transition, share of the trend gone, and pull."""
