@@ -10,6 +10,7 @@ from mortality_sklearn import checks
 from mortality_sklearn._warnings import warn
 from mortality_sklearn.base import BaseForecaster, Draw
 from mortality_sklearn.base._intervals import LogNormal, Projector
+from mortality_sklearn.models._wrapping.delegating import DelegatingForecaster
 from mortality_sklearn.models._wrapping.members import (
     ESTIMATOR,
     Backtest,
@@ -17,7 +18,7 @@ from mortality_sklearn.models._wrapping.members import (
     forget_past,
 )
 from mortality_sklearn.models.lee_carter import LeeCarter
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, exp_rates
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.evaluation import calibration
 from mortality_sklearn.numerics.observations.mixtures import Mixture
 from mortality_sklearn.numerics.observations.noise import poisson_rates
@@ -27,7 +28,7 @@ from mortality_sklearn.panel._cube import DISPERSION
 _PATHS_PER_WINDOW = 60  # enough, as their variances are averaged over windows, ages and steps
 
 
-class CalibratedForecaster(BaseForecaster):
+class CalibratedForecaster(DelegatingForecaster):
     """A model whose paths are stretched until they are as wide as its past errors.
 
     The model is fitted on earlier parts of the training years. Its errors, less Poisson noise,
@@ -157,14 +158,8 @@ class CalibratedForecaster(BaseForecaster):
         refitted = iter(Parallel(self.n_jobs)(refits) if refits else ())
         return [next(refitted) if k is None else (exp_rates(k.mean), k.variance) for k in recalled]
 
-    def _fitted(self) -> FloatArray:
-        return Projector(self.estimator_).fitted()
-
-    def _project(self, horizon: int) -> FloatArray:
-        return Projector(self.estimator_).forecast(horizon)
-
-    def _floored_cells(self, horizon: int) -> BoolArray | None:
-        return Projector(self.estimator_).floored_cells(horizon)
+    def _inner(self) -> BaseForecaster:
+        return self.estimator_
 
     def _closed_form(self, horizon: int) -> LogNormal | None:
         if (inner := Projector(self.estimator_).log_normal(horizon)) is None:

@@ -1,8 +1,8 @@
 """Poisson Whittaker smoothing over age, of all years and populations in one banded system.
 
 Two other penalised Poisson smoothers remain apart. `graduation` links the years of one population
-and chooses its own smoothing, at the cost of a factorisation for each. `age_curve` is a P-spline
-that must rise at old ages. This one has a fixed penalty, so thousands of curves share one solve.
+and chooses its own smoothing. It could fit these curves too, but takes twice as long, and its ridge
+moves those with few deaths. `age_curve` is a P-spline that must rise at old ages.
 """
 
 import numpy as np
