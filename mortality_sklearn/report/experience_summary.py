@@ -1,7 +1,9 @@
 """An experience against a table, as tables and charts."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -11,6 +13,7 @@ from mortality_sklearn.exceptions import InputError
 from mortality_sklearn.experience import experience_panel
 from mortality_sklearn.experience.comparing import expected_cells, summarise
 from mortality_sklearn.experience.counting import read_study
+from mortality_sklearn.io import read_panel
 from mortality_sklearn.panel._attrs import DEATH_SIZE
 from mortality_sklearn.plotting import style
 from mortality_sklearn.report import charts
@@ -144,14 +147,18 @@ class ExperienceSummary:
         True
         """
 
+        @cache
+        def rates() -> Any:
+            return read_panel(table) if isinstance(table, str | os.PathLike) else table
+
         def summary(by_amounts: bool, banded: bool) -> ExperienceSummary:
             panel = experience_panel(read, start, end, by=by, amounts=by_amounts, open_age=open_age)
-            own = cls.of(panel, table, age_band=age_band, level=level)
+            own = cls.of(panel, rates(), age_band=age_band, level=level)
             if banded:
                 with collect():  # the whole has said what matters of its parts
                     bands = experience_panel(read, start, end, amounts=by_amounts, bands=_BANDS)
                     own.tables["pension"] = summarise(
-                        expected_cells(bands, table), "band", level=level
+                        expected_cells(bands, rates()), "band", level=level
                     )
             return own
 

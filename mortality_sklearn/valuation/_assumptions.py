@@ -33,14 +33,19 @@ class Assumption:
         For the paths. A valuation that was loaded has none, but keeps the two facts below.
     forecast_from : int or None
         The first year that is forecast.
-    provenance : dict or None
+    saved_provenance : dict or None
     """
 
     central: Cube
     description: str
     forecast: Forecast | None = None
     forecast_from: int | None = None
-    provenance: dict[str, Any] | None = None
+    saved_provenance: dict[str, Any] | None = None
+
+    @property
+    def provenance(self) -> dict[str, Any] | None:
+        """That of the forecast, which is worked out when it is first asked for."""
+        return self.saved_provenance if self.forecast is None else self.forecast.provenance
 
 
 def read_assumptions(mortality: Any, date: pd.Timestamp, youngest: int) -> dict[str, Assumption]:
@@ -124,7 +129,7 @@ def _of_forecast(outlook: Forecast, date: pd.Timestamp) -> Assumption:
         f"a forecast by {outlook.model_name} up to {outlook.years[-1]}, from the years "
         f"{past.years[0]} to {past.years[-1]}"
     )
-    return Assumption(central, words, outlook, int(outlook.years[0]), outlook.provenance)
+    return Assumption(central, words, outlook, int(outlook.years[0]))
 
 
 def describe_paths(model: Mapping[str, Any]) -> str:

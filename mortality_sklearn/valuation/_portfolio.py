@@ -17,7 +17,7 @@ from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.numerics.arrays import FloatArray, ratio
 from mortality_sklearn.numerics.valuation import exact
 from mortality_sklearn.numerics.valuation.pooled import Pools
-from mortality_sklearn.numerics.valuation.scheme import Mortality, Payments, Stage
+from mortality_sklearn.numerics.valuation.scheme import Mortality, Payments, Scheme, Stage
 from mortality_sklearn.valuation import _describing, _saving
 from mortality_sklearn.valuation._assumptions import read_assumptions
 from mortality_sklearn.valuation._members import Members
@@ -100,7 +100,6 @@ class Valuation:
         self.n_paths = forecasts[0].n_paths if forecasts else 0
         if any(other.n_paths != self.n_paths for other in forecasts):
             raise ValueError("The roles' forecasts are joined path by path. Give them one n_paths.")
-        self.provenance = {role: own.provenance for role, own in used.items() if own.provenance}
 
         self._values = values = self._value(self._mortality.stages)
         self.by_member = pd.Series(values.own + values.spouse, members.index, name="value")
@@ -125,6 +124,12 @@ class Valuation:
             f"<Valuation of {n_members:,} member{'s' * (n_members != 1)} at "
             f"{self.date:%Y-%m-%d}: {self.best_estimate:,.0f}>"
         )
+
+    @cached_property
+    def provenance(self) -> dict[str, dict[str, Any]]:
+        """By role, that of each forecast."""
+        found = {role: table.given.provenance for role, table in self._tables.items()}
+        return {role: own for role, own in found.items() if own}
 
     @cached_property
     def path_values(self) -> pd.Series:
@@ -326,15 +331,20 @@ class Valuation:
     def _times(self, factor: float) -> float:
         return self._value(table.times(factor) for table in self._tables.values()).total
 
-    def _value(self, stages: Iterable[Stage], **changed: Any) -> exact.Values:
-        mortality = Mortality(tuple(stages))
-        return exact.value(
-            changed.get("scheme", self._scheme), mortality, self._payments(mortality, **changed)
-        )
+    def _value(
+        self,
+        stages: Iterable[Stage],
+        scheme: Scheme | None = None,
+        payments: Payments | None = None,
+    ) -> exact.Values:
+        mortality, scheme = Mortality(tuple(stages)), scheme or self._scheme
+        return exact.value(scheme, mortality, self._payments(mortality, scheme, payments))
 
-    def _payments(self, mortality: Mortality, **changed: Any) -> Payments:
+    def _payments(
+        self, mortality: Mortality, scheme: Scheme | None = None, payments: Payments | None = None
+    ) -> Payments:
         """The terms, over so many years that later payments are worth nothing."""
-        scheme, payments = changed.get("scheme", self._scheme), changed.get("payments", self._terms)
+        scheme, payments = scheme or self._scheme, payments or self._terms
         lowest = min(
             float(s.qx[..., -1].min()) for s in mortality.stages if np.isinf(s.until).any()
         )
