@@ -117,8 +117,5 @@ def _partners(old: Layout, new: Layout) -> IntArray:
 
 def _varying(layout: Layout) -> Layout:
     """Without the levels that have a single label, such as each panel's own country."""
-    if layout.populations is None:
-        return layout
-    labels = layout.populations.to_frame()
-    labels = labels.loc[:, labels.nunique() > 1]
-    return replace(layout, populations=None if labels.empty else pd.MultiIndex.from_frame(labels))
+    constant = [level for level in layout.levels if len(set(layout.labels(level) or [])) == 1]
+    return layout.without_levels(constant)

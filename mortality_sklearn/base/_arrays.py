@@ -19,12 +19,11 @@ def is_bare_array(X: Any) -> bool:
     return not isinstance(X, pd.DataFrame) and not is_years(X)
 
 
-def observed_panel(y: Any) -> pd.DataFrame | None:
-    """`y`, if it is a panel with years and ages. It is then what was observed."""
+def _observed(y: Any) -> tuple[pd.DataFrame, Cube] | None:
+    """`y` in both forms, if it is a panel with years and ages. It is then what was observed."""
     try:
         if isinstance(y := as_panel(y), pd.DataFrame) and not has_default_labels(y):
-            Cube.from_panel(y)
-            return y
+            return y, Cube.from_panel(y)
     except ValueError:
         pass
     return None
@@ -53,12 +52,15 @@ def with_observed(X: Any, y: Any) -> Any:
             "TransformedTargetRegressor and BaggingRegressor are for models that learn y, but "
             "these learn from X, year by year. Use the model itself, or EnsembleForecaster."
         )
-    if X is y or (panel := observed_panel(y)) is None or np.shape(X) != panel.shape:
+    if X is y or (observed := _observed(y)) is None:
+        return X
+    panel, data = observed
+    if np.shape(X) != panel.shape:
         return X
     if has_lost_labels(X, panel):
         values = np.asarray(X, dtype=np.float64)
     elif X.index.equals(panel.index) and X.columns.equals(panel.columns) and not X.equals(panel):
-        if Cube.from_panel(X).source != Cube.from_panel(panel).source:
+        if Cube.from_panel(X).source != data.source:
             return X  # this package's steps have recorded what they did
         values = X.to_numpy(np.float64)
     else:
@@ -69,16 +71,16 @@ def with_observed(X: Any, y: Any) -> Any:
             "X does not hold the death rates of y, column for column: a step has changed their "
             "scale or their order. Use mortality_sklearn.pipeline.Pipeline, which undoes that."
         )
-    return recorded(Cube.from_panel(panel), made, "a step of the pipeline").to_panel()
+    return recorded(data, made, "a step of the pipeline").to_panel()
 
 
 def observed_years(X: Any, y: Any) -> Cube | None:
     """What was observed in the years of `X`: in `y` if that is a panel; `None` for a bare array."""
-    if X is y or (panel := observed_panel(y)) is None:
+    if X is y or (observed := _observed(y)) is None:
         if is_years(X):
             raise ValueError("A score needs the observed panel, as X or as y, but got only years.")
         return Cube.from_panel(X) if isinstance(X, pd.DataFrame) else None
-    data = Cube.from_panel(panel)
+    panel, data = observed
     if has_lost_labels(X, panel) and len(X) == len(panel) and not _has_calendar_years(X):
         return data
     years = X.index if isinstance(X, pd.DataFrame) else np.atleast_1d(X)

@@ -38,7 +38,7 @@ class PanelEstimator(BaseEstimator):
             )
         if self._reads_last_group and isinstance(X, pd.DataFrame):
             report_likely_cut(data, name)
-        self.n_features_in_ = data.rates[:, 0].size * (1 if data.deaths is None else 2)
+        self.n_features_in_ = data.n_columns
         return data
 
     def _read_array(self, X: Any) -> Cube:

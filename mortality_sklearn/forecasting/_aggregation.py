@@ -80,7 +80,7 @@ class AggregatedModel(BaseForecaster):
         else:
             past = Cube(sums.layout, data.years, sums.mean(data.rates, whole._past_shares))
         whole.data_, whole.years_, whole.ages_ = past, past.years, past.ages
-        whole.n_features_in_ = past.rates[:, 0].size * (1 if past.deaths is None else 2)
+        whole.n_features_in_ = past.n_columns
         return whole
 
     def _fit(self, data: Cube) -> None:

@@ -24,7 +24,7 @@ def usual_horizon(data: Cube) -> int:
 
 def usual_paths(data: Cube) -> int:
     """1,000, or fewer for a very large panel."""
-    if data.rates[:, 0].size * (1 if data.deaths is None else 2) <= _MANY_SERIES:
+    if data.n_columns <= _MANY_SERIES:
         return _USUAL_PATHS
     warn(
         f"Drawing only {_FEW_PATHS} paths for so many populations, which makes the bounds of "

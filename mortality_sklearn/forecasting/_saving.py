@@ -40,7 +40,7 @@ class SavedModel(BaseForecaster):
         model = cls()
         model._arrays, model._levels = arrays, levels
         model.data_, model.years_, model.ages_ = data, data.years, data.ages
-        model.n_features_in_ = data.rates[:, 0].size * (1 if data.deaths is None else 2)
+        model.n_features_in_ = data.n_columns
         return model
 
     def _fit(self, data: Cube) -> None:

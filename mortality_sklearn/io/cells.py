@@ -27,6 +27,11 @@ def each(cells: pd.Series, read: Callable[[str], Any] = str, dtype: Any = object
     return np.fromiter((read(as_text(cell)) for cell in distinct), dtype, len(distinct))[codes]
 
 
+def carried(texts: np.ndarray) -> np.ndarray:
+    """Each empty text as the last one before it."""
+    return texts[np.maximum.accumulate(np.where(texts != "", np.arange(len(texts)), 0))]
+
+
 def unique_labels(labels: pd.Series, codes: pd.Series) -> pd.Series:
     """Labels with their codes added wherever two places share a name."""
     pairs = pd.DataFrame({"label": each(labels), "code": each(codes)}, labels.index, dtype=object)

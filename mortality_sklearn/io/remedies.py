@@ -80,7 +80,8 @@ def advised(
         if solution is None and not (error.is_incomplete or error.row or given.get("columns")):
             kept.append([" To read it all the same, declare its block with ", Remedy("cells")])
             kept.append([", and what each column is with ", Remedy("columns"), "."])
-        kept.append([_first_rows(sheet)] * (solution is not None or not error.is_incomplete))
+        if solution is not None or not error.is_incomplete:
+            kept.append([_first_rows(sheet)])
     return InputError(*owned([*cause, *(part for advice in kept for part in advice)], owner))
 
 

@@ -171,7 +171,7 @@ class RelationalMortality(LivesForecaster):
         model._ratios = np.pad(self._ratios, added[1:], mode="edge")
         model._exposure = np.pad(self._exposure, added, constant_values=np.nan)
         model.ratios_ = layout.by_age(model._ratios)
-        model.n_features_in_ = deaths[:, 0].size * 2
+        model.n_features_in_ = model.data_.n_columns
         return model
 
     def _fit(self, data: Cube) -> None:

@@ -48,6 +48,11 @@ class Cells:
         return self.layout.ages
 
     @property
+    def n_columns(self) -> int:
+        """How many columns its panel has."""
+        return self.rates[:, 0].size * (1 if self.deaths is None else 2)
+
+    @property
     def step(self) -> int:
         """Years from one row to the next."""
         if len(self.years) < 2:

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mortality_sklearn import checks
-from mortality_sklearn.panel import select as select_from
 from mortality_sklearn.panel._columns import read_columns
 from mortality_sklearn.plotting import style
-from mortality_sklearn.plotting.selection import age_names, population_name
+from mortality_sklearn.plotting.selection import age_names, population_name, select_keeping_levels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,8 +88,7 @@ def plot_decomposition(
     >>> ax = plot_decomposition(decompose_life_expectancy(rates.loc[[1950]], rates.loc[[2000]]))
     """
     checks.integer(1).check("age_band", age_band)
-    kept = {k: v if k in ("years", "ages") else np.ravel(v).tolist() for k, v in select.items()}
-    part = select_from(contributions, **kept)
+    part = select_keeping_levels(contributions, select)
     layout, columns = read_columns(part.columns)
     values = part.to_numpy(dtype=np.float64)[:, columns[0]]
     starts = np.unique(layout.ages // age_band, return_index=True)[1]

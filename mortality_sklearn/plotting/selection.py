@@ -9,12 +9,15 @@ import pandas as pd
 from mortality_sklearn.panel import Cube, Layout, select
 
 
+def select_keeping_levels(panel: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
+    """`select`, but a single label keeps its level, so that a chart can name it."""
+    kept = {k: v if k in ("years", "ages") else np.ravel(v).tolist() for k, v in labels.items()}
+    return select(panel, **kept)
+
+
 def selected(panel: pd.DataFrame, labels: Mapping[str, Any]) -> Cube:
     """What is left of `panel` once `labels` are selected, with its years in order."""
-    if labels:
-        kept = {k: v if k in ("years", "ages") else np.ravel(v).tolist() for k, v in labels.items()}
-        panel = select(panel, **kept)
-    cube = Cube.from_panel(panel)
+    cube = Cube.from_panel(select_keeping_levels(panel, labels) if labels else panel)
     return cube.take_years(np.argsort(cube.years))
 
 

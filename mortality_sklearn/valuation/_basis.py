@@ -307,14 +307,13 @@ class Basis:
         qx = as_probabilities(rates, layout.regrouped(ages))[:, 0]
         # An open group starts later for lives that are rated down. A cut table ends earlier for
         # those who are rated up.
-        shift = (
-            0
-            if layout.closed
-            else -np.ceil(ratings.max())
-            if layout.end
-            else -np.floor(ratings.min())
-        )
-        own = np.arange(ages[0], ages[-1] + 1 + int(min(shift, 0) if layout.end else max(shift, 0)))
+        if layout.closed:
+            shift = 0
+        elif layout.end:
+            shift = min(-int(np.ceil(ratings.max())), 0)
+        else:
+            shift = max(-int(np.floor(ratings.min())), 0)
+        own = np.arange(ages[0], ages[-1] + 1 + shift)
         qx = np.array([np.interp(own + r, ages, q) for r, q in zip(ratings, qx, strict=True)])
         is_certain = layout.closed & ((qx >= 1) | (own == own[-1]))
         qx = np.where(is_certain, 1.0, np.minimum(shares[:, None] * qx, 1))

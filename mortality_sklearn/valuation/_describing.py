@@ -59,12 +59,10 @@ def assumptions(self: "Valuation") -> pd.Series:
         words["Interest"] = (
             f"a curve of {len(rates)} spot rates, from {' years to '.join(ends)} years"
         )
-    escalation = table["escalation"].fillna(terms.escalation)
+    revaluation, escalation = self._members.rises(terms)
     words["Rises in payment"] = _rises(escalation)
     if (waits := table["role"] == "deferred").any():
-        usual = escalation if terms.revaluation is None else terms.revaluation
-        own = np.where(table["revaluation"].isna(), usual, table["revaluation"])
-        words["Rises in deferment"] = _rises(own[waits])
+        words["Rises in deferment"] = _rises(revaluation[waits])
     often = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly"}.get(terms.frequency)
     when = "in arrears" if terms.in_arrears else "in advance"
     words["Instalments"] = f"{often or f'{terms.frequency} a year'}, {when}"

@@ -108,14 +108,18 @@ class Members:
         from_file = self.table.index.name == self.records.origin.row_word
         return pd.Index(self.table["id"]) if from_file and "id" in self.table else self.table.index
 
+    def rises(self, terms: Payments) -> tuple[FloatArray, FloatArray]:
+        """Each member's yearly rise in deferment, and in payment."""
+        later = self.table["escalation"].fillna(terms.escalation).to_numpy()
+        own, usual = self.table["revaluation"].to_numpy(), terms.revaluation
+        return np.where(np.isnan(own), later if usual is None else usual, own), later
+
     def scheme(self, population: IntArray, terms: Payments) -> Scheme:
         """The pensions as arrays, for lives of these populations."""
         table, size = self.table, len(self.table)
         lives = Lives(population, self.age)
         deferral = np.fmax(table["start_age"].to_numpy() - self.age[:size], 0)
-        later = table["escalation"].fillna(terms.escalation).to_numpy()
-        own, usual = table["revaluation"].to_numpy(), terms.revaluation
-        first = np.where(np.isnan(own), later if usual is None else usual, own)
+        first, later = self.rises(terms)
         count = np.floor(deferral + ROUNDING) * (first != later)
         return Scheme(
             lives.take(slice(size)),

@@ -17,6 +17,7 @@ from mortality_sklearn.io.records.dates import PLACEHOLDERS, RARE_AGE, refuse_pl
 from mortality_sklearn.io.records.money import amount_field, require_amounts, yearly
 from mortality_sklearn.io.records.status import NEVER, ROLES
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
+from mortality_sklearn.numerics.observations.exposure import age_on
 
 NOT_VALUED = ("dead", "left", "joined later")
 _KINDS: dict[Any, str] = {
@@ -61,8 +62,7 @@ def exact_ages(births: np.ndarray, date: Any) -> FloatArray:
     def birthday(age: IntArray) -> np.ndarray:
         return (month + (12 * age).astype("m8[M]")) + (births - month)
 
-    whole = (today.astype("M8[Y]") - births.astype("M8[Y]")).astype(np.int64)
-    whole -= birthday(whole) > today
+    whole = age_on(births, today)
     last = birthday(whole)
     ages[known] = whole + (today - last) / (birthday(whole + 1) - last)
     return ages

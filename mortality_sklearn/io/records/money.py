@@ -9,6 +9,7 @@ import pandas as pd
 from mortality_sklearn.exceptions import Message, RecordRemedy, Remedy
 from mortality_sklearn.io.cells import as_text, each, listed
 from mortality_sklearn.io.records.records import Records
+from mortality_sklearn.io.records.values import distinct_cells
 from mortality_sklearn.io.tables.numbers import read_numbers
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
 
@@ -102,7 +103,7 @@ def _require_one_currency(records: Records, signs: list[str]) -> None:
 def _numbers(records: Records, name: str, has_currency: bool) -> FloatArray:
     """Money has no third decimal, so 12.500 is not taken for twelve and a half on no evidence."""
     cells, origin, heading = records.table[name], records.origin, records.headings[name]
-    codes, distinct = pd.factorize(cells.astype(object), use_na_sentinel=False)
+    codes, distinct = distinct_cells(cells.astype(object))
     bare = np.array([_bare(cell) for cell in distinct], dtype=object)
     marked = [text for text in bare if isinstance(text, str) and re.search(r"\d[.,]\d", text)]
     doubtful = {text for text in marked if _THREE_DIGITS.fullmatch(text)}

@@ -126,7 +126,7 @@ def upper_rows(table: Table, header: list[str], positions: list[int]) -> list[li
         sexes = [text for text in row if text and meaning(text)[0] != "age"]
         if positions and row[positions[0]] and (named or (repeated and len(labels - {""}) > 1)):
             rows.append(_spread(row, positions[0]))
-        elif repeated and len(sexes) > 1 and all(map(_sex, sexes)):
+        elif repeated and len(sexes) > 1 and all(map(sex_of_caption, sexes)):
             rows.append(_spread(row, 0))  # each over the ages of its own block
     return rows
 
@@ -147,14 +147,16 @@ def _spread(row: list[str], start: int) -> list[str]:
     return spread
 
 
-def _sex(caption: str) -> str | None:
+def sex_of_caption(caption: str) -> str | None:
     return meaning(caption)[1] or sex_label(caption) or sex_within(caption)
 
 
 def with_caption(values: Values, caption: str, level: str | None) -> Values:
     """Add what a second row of headings says: a sex, a measure, a unit, or a label of `level`."""
     kind, sex = meaning(caption)
-    sex = sex or (_sex(caption) if level in (None, "sex") and not is_total(caption) else None)
+    sex = sex or (
+        sex_of_caption(caption) if level in (None, "sex") and not is_total(caption) else None
+    )
     kind = None if values.measure and any(map(symbol_of, values.captions)) else kind
     heading, captions = f"{values.heading} {caption}".strip(), (*values.captions, caption)
     values = replace(values, heading=heading, captions=captions)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortality_sklearn.io.cells import address, each
+from mortality_sklearn.io.cells import address, carried, each
 from mortality_sklearn.io.containers.sheet import SEARCHED_ROWS, Sheet
 from mortality_sklearn.io.options import MEASURES
+from mortality_sklearn.io.tables.columns import sex_of_caption
 from mortality_sklearn.io.tables.labels import (
     CALENDAR_YEARS,
     OLDEST,
@@ -22,7 +23,7 @@ from mortality_sklearn.io.tables.labels import (
 from mortality_sklearn.io.tables.levels import joint_codes, level_name
 from mortality_sklearn.io.tables.numbers import as_number
 from mortality_sklearn.io.tables.shapes import likely_measures
-from mortality_sklearn.io.tables.vocabulary import meaning, sex_label, sex_within, speaks_of_cohorts
+from mortality_sklearn.io.tables.vocabulary import meaning, sex_label, speaks_of_cohorts
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _WIDEST = 1000  # columns: nobody could check a longer proposal
@@ -75,7 +76,7 @@ def propose(sheet: Sheet, is_scale: bool) -> Iterator[tuple[str, list[Any], str]
     for own in [rows, *[rows[: at + 1] for at in restarts[:1] if across is None]]:
         block = _Block(texts[own], numbers[own], _captions(texts[: own[0]]))
         for at in range(column or 0):  # a pivot table writes each label once
-            block.texts[:, at] = _carried(block.texts[:, at])
+            block.texts[:, at] = carried(block.texts[:, at])
         are_years = (is_year[own] | (texts[own] == "")).all(axis=0) & is_year[own[0]]
         ages = starts[own, column] if across is None else starts[across]
         if any(
@@ -85,10 +86,9 @@ def propose(sheet: Sheet, is_scale: bool) -> Iterator[tuple[str, list[Any], str]
         ):
             return
         roles, remark = _roles(block, ages, column, are_years, is_scale, sheet)
-        if not (used := [at for at, role in enumerate(roles) if role]) or not any(
-            isinstance(role, dict) for role in roles
-        ):
+        if not any(isinstance(role, dict) for role in roles):
             continue
+        used = [at for at, role in enumerate(roles) if role]
         left, right = (0, len(roles) - 1) if given else (used[0], used[-1])
         corner = address(cells.index[own[0]], cells.columns[left])
         name = f"{corner}:{address(cells.index[own[-1]], cells.columns[right])}"
@@ -155,15 +155,10 @@ def _are_ages(starts: IntArray) -> bool:
     return bool(is_rising and counts.max() <= 2 * np.median(counts))
 
 
-def _carried(texts: np.ndarray) -> np.ndarray:
-    """Each empty text as the last one before it."""
-    return texts[np.maximum.accumulate(np.where(texts != "", np.arange(len(texts)), 0))]
-
-
 def _captions(above: np.ndarray) -> list[list[str]]:
     """The headings over each column. An upper one also covers the empty cells to its right."""
     rows = [row for row in above[-SEARCHED_ROWS:] if len(set(row) - {""}) > (row[0] != "")]
-    spread = list(map(_carried, rows[-_HEADING_ROWS:-1]))
+    spread = list(map(carried, rows[-_HEADING_ROWS:-1]))
     return [
         [text for text in dict.fromkeys(row[at] for row in [*spread, *rows[-1:]]) if text]
         for at in range(above.shape[1])
@@ -218,7 +213,7 @@ def _roles(
         chosen = {at: kind.get(0, {}) | role for at, role in values.items()}
     else:
         chosen = _values(block, ages, free, roles, is_scale)
-    is_guess = any(role.pop("guess", False) for role in list(chosen.values()))
+    is_guess = any("guess" in role for role in chosen.values())
     is_dated = "year" in roles or len({role.get("year") for role in chosen.values()}) > 1
     for at, role in chosen.items():
         role.pop("guess", None)
@@ -253,7 +248,7 @@ def _values(
 ) -> dict[int, Role]:
     """The columns of values worth reading, each with the labels that tell it from the others."""
     labels: dict[int, Role] = {at: {} for at in free}
-    for key, read in ("year", _year_within), ("sex", _sex_within):
+    for key, read in ("year", _year_within), ("sex", sex_of_caption):
         found = {at: next(filter(None, map(read, block.captions[at][::-1])), None) for at in free}
         if key not in roles and sum(map(bool, found.values())) >= len(free) / 2:
             labels = {at: own | {key: found[at]} for at, own in labels.items() if found[at]}
@@ -291,15 +286,13 @@ def _year_within(text: str) -> int | str | None:
     return int(label) if label and label.isdecimal() else label
 
 
-def _sex_within(text: str) -> str | None:
-    return meaning(text)[1] or sex_label(text) or sex_within(text)
-
-
 def _name(captions: list[list[str]], labels: Role) -> str:
     """The headings that some columns share, beyond those that gave their `labels`."""
     shared = [text for text in captions[0] if all(text in own for own in captions)]
     own = [
-        text for text in shared if not {_sex_within(text), _year_within(text)} & {*labels.values()}
+        text
+        for text in shared
+        if not {sex_of_caption(text), _year_within(text)} & {*labels.values()}
     ]
     return " ".join(re.sub("[,:=]", " ", " ".join(own or shared)).split())
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortality_sklearn.io.cells import as_text, counted, each, listed
+from mortality_sklearn.io.cells import as_text, carried, counted, each, listed
 from mortality_sklearn.io.tables.columns import Columns
 from mortality_sklearn.io.tables.labels import KEY_READERS, is_calendar_year
 from mortality_sklearn.io.tables.numbers import is_number
@@ -52,9 +52,8 @@ def with_labels_carried_down(table: Table, columns: Columns) -> Table:
         is_label = meaning(heading)[0] in _OUTER_LABELS or not heading or at == columns.measure
         is_label |= repeats and len(set(labels)) > 2 and not re.match("note", heading, re.I)
         if is_label and labels[0] and np.mean(labels == "") >= _WRITTEN_ONCE:
-            written = np.where(labels != "", np.arange(len(labels)), 0)
             body = table.body.astype({at: object})
-            body.loc[is_data, at] = labels[np.maximum.accumulate(written)]
+            body.loc[is_data, at] = carried(labels)
             table = replace(table, body=body)
             place = f"under {heading!r}" if heading else f"in column {at + 1}"
             table.origin.warn(f"empty cells {place} took the label above them.")

@@ -54,20 +54,13 @@ def likely_measures(
 ) -> dict[int, dict[str, Any]]:
     """The measure of those columns of one population, (age, column), that make a panel."""
     symbols = life_table_kinds({text for own in captions for text in own})
-    named = [
-        next(
-            filter(
-                None,
-                (
-                    symbols.get(t, meaning(t)[0])
-                    for t in own[::-1]
-                    if t in symbols or meaning(t)[0] in MEASURES
-                ),
-            ),
-            None,
-        )
-        for own in captions
-    ]
+
+    def kind(text: str) -> str | None:
+        if text in symbols:
+            return symbols[text]
+        return found if (found := meaning(text)[0]) in MEASURES else None
+
+    named = [next(filter(None, map(kind, own[::-1])), None) for own in captions]
     columns = range(values.shape[1])
     highest = np.nanmax(np.nan_to_num(values), axis=0)
     rising = [at for at in columns if rises_with_age(values[:, at], ages)]

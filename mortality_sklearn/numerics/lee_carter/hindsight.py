@@ -98,7 +98,7 @@ def look_back(
     discount: float,
     fade: float,
 ) -> Hindsight:
-    """Fit both Lee-Carters anew at each recent origin, and compare their trends with what outcome.
+    """Fit both Lee-Carters anew at each recent origin, and compare their trends with the outcome.
 
     Parameters
     ----------

@@ -15,7 +15,7 @@ from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
 WeightModel = Callable[[FloatArray], FloatArray]
 """Maps windows of features (n, window, feature) to the next year's weights (n,)."""
 Learner = Callable[[FloatArray, FloatArray, FloatArray], Iterator[WeightModel]]
-"""From windows, the weights wanted and the sample_weight of each, to the model after each epoch."""
+"""From windows, the weights wanted and the sample weight of each, to the model after each epoch."""
 
 # A tiny widest gap would blow the features up. The weight is constant beyond 0 and 1 anyway.
 _SHARE_RANGE = (-1.0, 2.0)

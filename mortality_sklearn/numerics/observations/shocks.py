@@ -20,10 +20,8 @@ _WORTH_A_MENTION = 0.02
 _USUAL_CHANGES_IN_WAR, _STEEPEST = 3.0, 0.03
 _BEYOND_CHANCE = 5.0  # standard errors of a year's deaths
 _COLLAPSE = 0.4  # on the log scale, in one year and below the ten before: no real fall is so fast
-_DEFICIT, _NEIGHBOURS = (
-    0.25,
-    5,
-)  # on the log scale; and the years on each side that it is taken from
+_DEFICIT = 0.25  # on the log scale
+_NEIGHBOURS = 5  # the years on each side that a deficit is taken from
 
 
 def mortality_index(rates: FloatArray, exposure: FloatArray, deaths: FloatArray) -> FloatArray:
