@@ -55,8 +55,7 @@ def forecast_scores(model: object, training: pd.DataFrame, truth: pd.DataFrame) 
 def main() -> None:
     data = studies.parser(__doc__).parse_args().data
     warnings.simplefilter("ignore", DataWarning)
-    counts = select(studies.hmd_counts(data, studies.countries(data)), years=(1960, 2019))
-    counts, split = AgeGrouper(open_age=100).fit_transform(counts), AgeSplitter().fit_transform
+    counts, split = studies.hmd(data, open_age=100), AgeSplitter().fit_transform
     for sex in "male", "female":
         truth = select(counts, sex=[sex], years=[2019])
         groups = ABRIDGED.fit_transform(truth)

@@ -31,11 +31,11 @@ def hmd_counts(data: Path, codes: list[str], grid: str = "1x1") -> pd.DataFrame:
     return read_panel(*(folder / f"{code}.{kind}_{grid}.txt" for code in codes for kind in kinds))
 
 
-def hmd(data: Path, codes: list[str] | None = None) -> pd.DataFrame:
-    """Women and men, 1960-2019, ages 0-89 and 90+."""
+def hmd(data: Path, codes: list[str] | None = None, open_age: int = 90) -> pd.DataFrame:
+    """Women and men, 1960-2019, in single ages up to an open group."""
     counts = hmd_counts(data, codes or countries(data))
     counts = select(counts, sex=["female", "male"], years=(1960, 2019))
-    return AgeGrouper(open_age=90).fit_transform(counts)
+    return AgeGrouper(open_age=open_age).fit_transform(counts)
 
 
 def hmd_all_years(data: Path, open_age: int = 90) -> pd.DataFrame:

@@ -18,7 +18,7 @@ import mortality_sklearn
 from benchmarks import studies
 from mortality_sklearn import BoostedLeeCarter, LeeCarter, RandomWalkDrift
 from mortality_sklearn.datasets import make_mortality
-from mortality_sklearn.exceptions import SparseDataWarning
+from mortality_sklearn.exceptions import DataWarning, SparseDataWarning
 from mortality_sklearn.panel import combine, rates, select
 from mortality_sklearn.preprocessing import AgeGrouper
 from tests.estimators import MODELS
@@ -135,8 +135,9 @@ def test_gaps_are_counted_in_one_warning(fitted, counts):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         model = clone(fitted).fit(holed)
-    (message,) = [str(w.message) for w in caught if w.category is SparseDataWarning]
-    assert "1 have zero deaths and 64 are missing" in message
+    (given,) = [w for w in caught if w.category in (DataWarning, SparseDataWarning)]
+    assert given.category is SparseDataWarning
+    assert "1 have zero deaths and 64 are missing" in str(given.message)
     assert is_valid(model.predict(range(1970, 2030)))
 
 

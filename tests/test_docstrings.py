@@ -7,9 +7,8 @@ import pytest
 from numpydoc.docscrape import NumpyDocString, get_doc_object
 from numpydoc.validate import validate
 
-import mortality_sklearn as ms
-from mortality_sklearn.models import MODULES as MODELS
 from scripts.api_pages import MODULES, public_members, public_names
+from tests.estimators import MODELS
 
 SWITCHED_OFF = {
     "ES01",  # one line may say it all
@@ -40,17 +39,16 @@ def test_a_public_docstring_passes_numpydocs_validation(name):
     assert [error for error in errors if error[0] not in SWITCHED_OFF] == []
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_model_has_references_related_models_and_an_example(name):
-    doc = NumpyDocString(inspect.getdoc(getattr(ms, name)))
+@pytest.mark.parametrize("model", MODELS)
+def test_a_model_has_references_related_models_and_an_example(model):
+    doc = NumpyDocString(inspect.getdoc(model))
     assert doc["See Also"]
     assert any(line.startswith(".. [1] ") for line in doc["References"])
-    assert any(line.startswith(">>>") and f"{name}(" in line for line in doc["Examples"])
+    assert any(line.startswith(">>>") and f"{model.__name__}(" in line for line in doc["Examples"])
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_model_states_the_defaults_that_it_has(name):
-    model = getattr(ms, name)
+@pytest.mark.parametrize("model", MODELS)
+def test_a_model_states_the_defaults_that_it_has(model):
     defaults = {p.name: p.default for p in inspect.signature(model).parameters.values()}
     for entry in NumpyDocString(inspect.getdoc(model))["Parameters"]:
         real = [defaults[parameter] for parameter in entry.name.split(", ")]

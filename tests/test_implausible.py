@@ -17,6 +17,7 @@ from mortality_sklearn.exceptions import DataWarning, SparseDataWarning
 from mortality_sklearn.panel import combine, rates, select
 from mortality_sklearn.pipeline import make_pipeline
 from mortality_sklearn.preprocessing import ShockRemover, prepare
+from tests.panels import with_deaths_times
 
 COUNTS = make_mortality(30, range(50, 90), exposure=1e5, first_year=1975, random_state=0)
 
@@ -32,12 +33,6 @@ def strict():
 def hmd(shared):
     starts = {"BGR": 1960, "FRATNP": 1880, "ISL": 1960, "SWE": 1960}
     return {c: studies.country(shared / "data", c, y, 100).loc[:2019] for c, y in starts.items()}
-
-
-def with_deaths_times(counts, years, factor):
-    edited = counts.copy()
-    edited.loc[years, "deaths"] = factor * edited.loc[years, "deaths"].to_numpy()
-    return edited
 
 
 def remedy_of(caught):

@@ -17,6 +17,7 @@ from mortality_sklearn.experience import experience_panel
 from mortality_sklearn.metrics import log_mae, make_mase_scorer, make_scorer
 from mortality_sklearn.panel import Cube, combine, rates, select
 from mortality_sklearn.preprocessing import AgeGrouper, AgeSmoother, ShockRemover, ZeroDeathImputer
+from tests.panels import with_deaths_times
 
 pytestmark = pytest.mark.filterwarnings("error::mortality_sklearn.exceptions.DataWarning")
 US = select(load_us_ssa(), years=(1970, 2007), ages=(60, 89))
@@ -34,12 +35,6 @@ def without_attrs(panel):
     bare = panel.copy()
     bare.attrs = {key: fact for key, fact in panel.attrs.items() if key != "altered_by"}
     return bare
-
-
-def with_deaths_times(panel, year, factor):
-    edited = panel.copy()
-    edited.loc[year, "deaths"] = factor * edited.loc[year, "deaths"].to_numpy()
-    return edited
 
 
 @pytest.fixture(scope="module")
@@ -64,8 +59,13 @@ def test_a_stress_of_a_test_year_counts_in_the_score(imputed):
     assert model.score(stressed) < model.score(test) - 0.8 * np.log(3) / 10
 
 
-def test_an_edited_cell_is_observed_and_its_neighbours_stay_as_they_were():
-    smooth = rates(ShockRemover(years=[1980]).fit_transform(AgeSmoother().fit_transform(SMALL)))
+@pytest.fixture(scope="module")
+def smoothed():
+    return AgeSmoother().fit_transform(SMALL)
+
+
+def test_an_edited_cell_is_observed_and_its_neighbours_stay_as_they_were(smoothed):
+    smooth = rates(ShockRemover(years=[1980]).fit_transform(smoothed))
     smooth.loc[1980, ("p1", 70)] = 0.5
     data, expected = Cube.from_panel(smooth), Cube.from_panel(SMALL).rates
     expected[1, 10, 10] = 0.5
@@ -97,8 +97,10 @@ def test_a_shock_is_set_aside_only_where_a_step_did_so():
 
 
 @pytest.mark.parametrize("change", ["saved", "rounded", "joined"])
-def test_a_fit_and_a_score_say_when_smoothed_rates_would_pass_as_evidence(change, tmp_path):
-    smooth = rates(AgeSmoother().fit_transform(SMALL))
+def test_a_fit_and_a_score_say_when_smoothed_rates_would_pass_as_evidence(
+    change, smoothed, tmp_path
+):
+    smooth = rates(smoothed)
     smooth.to_parquet(tmp_path / "smooth.parquet")
     lost = {
         "saved": lambda: pd.read_parquet(tmp_path / "smooth.parquet"),

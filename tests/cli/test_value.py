@@ -84,12 +84,14 @@ def test_what_cannot_be_valued_is_refused(run, options, message):
 
 @pytest.mark.filterwarnings("ignore::mortality_sklearn.exceptions.DataWarning")
 def test_a_basis_is_stated_by_role_and_reported_under_its_own_names(run, shared, tmp_path):
+    def soa(*numbers):
+        return [shared / f"formats/soa/t{n}.xml" for n in numbers]
+
     def files(flag, *numbers):
-        return [part for n in numbers for part in (flag, shared / f"formats/soa/t{n}.xml")]
+        return [part for path in soa(*numbers) for part in (flag, path)]
 
     def basis(*numbers, **options):
-        scale = files("", 3609, 3610)[1::2]
-        return Basis.read(*files("", *numbers)[1::2], scale=scale, year=2012, **options)
+        return Basis.read(*soa(*numbers), scale=soa(3609, 3610), year=2012, **options)
 
     run(
         "value fund.csv --year 2012 -o out.csv --report r.html --export basis.xlsx",

@@ -8,6 +8,7 @@ from openpyxl.styles import Font
 
 from mortality_sklearn.panel import combine, select
 from tests.io.helpers import AGES, YEARS, assert_same, counts, deaths, exposure, grid, read, tidy
+from tests.io.layouts import workbook
 
 SEXES = {"female": 1, "male": 2}
 BY_SEX = combine({sex: n * counts() for sex, n in SEXES.items()}, name="sex")
@@ -23,16 +24,9 @@ def text(rows, separator=","):
 
 
 @pytest.fixture
-def book(tmp_path):
+def book(file):
     def save(sheets, name="book.xlsx"):
-        workbook = Workbook()
-        workbook.remove(workbook.active)
-        for title, rows in sheets.items():
-            sheet = workbook.create_sheet(title)
-            for row in rows:
-                sheet.append(row)
-        workbook.save(tmp_path / name)
-        return tmp_path / name
+        return file(workbook(**sheets), name)
 
     return save
 

@@ -129,7 +129,7 @@ def test_a_backtest_scores_the_intervals_of_groups_and_not_of_their_ages():
 
 
 def test_annuities_of_real_men_are_those_of_their_single_ages(shared):
-    counts = studies.hmd_counts(shared / "data", ["JPN", "POL", "SWE"])
-    truth = AgeGrouper(open_age=100).fit_transform(select(counts, sex="male", years=[2019]))
+    counts = studies.hmd(shared / "data", ["JPN", "POL", "SWE"], open_age=100)
+    truth = select(counts, sex="male", years=[2019])
     found = split(AgeGrouper(breaks=[0, 1, *range(5, 101, 5)]).fit_transform(truth))
     assert_allclose(annuity(found, interest=0.03), annuity(truth, interest=0.03), rtol=0.0015)
