@@ -15,11 +15,10 @@ from sphinx import addnodes
 from sphinx.util.logging import getLogger
 
 ROOT = Path(__file__).resolve().parents[1]
-sys.path[:0] = [str(ROOT), str(ROOT / "scripts")]
-
-import api_pages  # noqa: E402
+sys.path.insert(0, str(ROOT))
 
 import mortality_sklearn  # noqa: E402
+from scripts import api_pages  # noqa: E402
 
 # Pages under docs/, in the order of the sidebar. A page that is not named joins its folder's `*`.
 NAVIGATION = {
@@ -87,7 +86,7 @@ def add_navigation(app, name, source):
         for page in (posixpath.normpath(f"docs/{page}") for page in pages.split()):
             if page.endswith("*"):
                 listed += [other for other in pages_in(app, page[:-2]) if other not in named]
-            elif page in app.env.found_docs:
+            else:
                 listed.append(page)
         source[0] += "\n".join(
             ["\n```{toctree}", ":hidden:", f":caption: {caption}", *listed, "```"]
