@@ -106,6 +106,7 @@ def title_of(files: Iterable[Any]) -> str | None:
 def _first_sheet(file: Any) -> Sheet | None:
     """`None` for anything but a file that can be read. The proper reader says what is wrong."""
     try:
-        return read_sheets(file)[0] if isinstance(file, str | os.PathLike) else None
+        is_file = isinstance(file, str | os.PathLike) and Path(file).expanduser().is_file()
+        return read_sheets(file)[0] if is_file else None  # a pipe can be read only once
     except (ValueError, OSError):
         return None

@@ -1,3 +1,5 @@
+import os
+
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -81,3 +83,14 @@ def test_a_doubtful_date_is_named_with_its_flag(run, tmp_path):
     assert "--dayfirst or --no-dayfirst" in error
     assert not (tmp_path / "page.html").exists()
     assert "deaths were 0" in run(STUDY, "--dayfirst --plot chart.png").out
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="This system gives a pipe no name.")
+def test_a_table_from_a_pipe_gives_the_figures_of_its_file(run, tmp_path):
+    reading, writing = os.pipe()
+    with open(reading, "rb"):
+        with open(writing, "wb") as stream:
+            stream.write((tmp_path / "table.csv").read_bytes())
+        run(STUDY.replace("table.csv", f"/dev/fd/{reading}"), "--summary piped.csv")
+    run(STUDY, "--summary whole.csv")
+    assert (tmp_path / "piped.csv").read_text() == (tmp_path / "whole.csv").read_text()

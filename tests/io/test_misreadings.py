@@ -9,7 +9,7 @@ import pytest
 
 from mortality_sklearn.actuarial import apply_scale
 from mortality_sklearn.exceptions import DataWarning, InputError, TooLargeError
-from mortality_sklearn.io import read_scale, write_scale
+from mortality_sklearn.io import read_panel, read_scale, write_scale
 from tests.io.helpers import assert_same, counts, follow, read, rows
 from tests.io.layouts import AGES, SEXES, life_table, q, rate, text, workbook
 
@@ -233,3 +233,11 @@ def test_a_stray_cell_in_the_last_row_of_an_ods_is_refused(column):
 def test_one_endless_line_is_refused_as_such(title):
     with pytest.raises(InputError, match="400,000 characters"):
         read(title + b"1," * 200_000)
+
+
+@pytest.mark.parametrize("heading", ["Cohort", "COHORT"])
+def test_named_cohorts_are_populations_and_no_lexis_triangles(heading):
+    levels = {"smokers": 0.02, "others": 0.01}
+    lines = [f"2000,{name},{age},{m}" for name, m in levels.items() for age in range(60, 70)]
+    panel = read_panel("\n".join([f"Year,{heading},Age,Rate", *lines]).encode())
+    assert {name: panel.loc[2000, (name, 65)] for name in levels} == levels

@@ -299,3 +299,11 @@ def test_a_member_who_has_outlived_a_closed_table_is_refused():
 def test_a_doubtful_reading_is_pointed_out(members, date, message):
     with pytest.warns(DataWarning, match=message):
         value_portfolio(members, textbook(), date)
+
+
+def test_a_forecast_is_valued_though_its_labels_could_not_be_saved(history):
+    def value(label):
+        model = LeeCarter().fit(combine({label: history}, "band"))
+        return value_portfolio(member(65), forecast(model, 60, n_paths=10), DATE).by_member.item()
+
+    assert value(pd.Interval(0, 10)) == value("low")

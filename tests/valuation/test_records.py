@@ -231,3 +231,9 @@ def _write_rds(frame, dates, path):
     head = f"A\n2\n262656\n131840\n787\n{frame.shape[1]}\n"
     parts = [head, *map(column, frame), *(attribute(*pair) for pair in about.items()), "254\n"]
     path.write_text("".join(parts))
+
+
+@pytest.mark.parametrize("blank", ["", "n/a", "-"])
+def test_a_blank_is_no_second_currency(blank):
+    text = records(3, amount=[100, 200, 0], Currency=["GBP", "GBP", blank]).to_csv(index=False)
+    np.testing.assert_allclose(values(text.encode()), [5200, 10400, 0])

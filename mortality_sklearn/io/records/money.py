@@ -9,7 +9,7 @@ import pandas as pd
 from mortality_sklearn.exceptions import Message, RecordRemedy, Remedy
 from mortality_sklearn.io.cells import as_text, each, listed
 from mortality_sklearn.io.records.records import Records
-from mortality_sklearn.io.records.values import distinct_cells
+from mortality_sklearn.io.records.values import distinct_cells, is_blank
 from mortality_sklearn.io.tables.numbers import read_numbers
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray
 
@@ -91,7 +91,7 @@ def require_amounts(records: Records, needed: BoolArray) -> FloatArray:
 def _require_one_currency(records: Records, signs: list[str]) -> None:
     for heading, cells in records.table.items():
         if re.search(r"currenc|^ccy$|w.hrung|devise|valuta", str(heading), re.I):
-            signs = [*signs, *filter(None, pd.unique(each(cells)))]
+            signs = [*signs, *(text for text in pd.unique(each(cells)) if not is_blank(text))]
     meanings = [_CURRENCIES.get(sign.upper(), {sign.upper()}) for sign in signs]
     if len(meanings) > 1 and not set.intersection(*meanings):
         raise records.origin.error(

@@ -87,7 +87,7 @@ def _require_population(table: Table, heading: str, labels: np.ndarray) -> None:
     """Refuse, or point out, a column that divides a year or an age, and not the population."""
     if table.is_native or len(set(labels)) < 2:
         return
-    if _LEXIS.search(heading) and ("hort" not in heading or is_number(labels[0])):
+    if _LEXIS.search(heading) and ("hort" not in heading.lower() or is_number(labels[0])):
         raise table.origin.error(
             f"{heading!r} splits each year and age into Lexis triangles, which are not "
             "populations. Use the table by year and age; or add up the deaths of the two, and "
