@@ -9,7 +9,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from mortality_sklearn import checks
 from mortality_sklearn._warnings import warn
-from mortality_sklearn.base._windows import plan_windows
+from mortality_sklearn.base._windows import FEWEST_ROWS
 from mortality_sklearn.exceptions import PreparationWarning, Remedy
 from mortality_sklearn.numerics.arrays import IntArray
 from mortality_sklearn.numerics.observations.shocks import PANDEMIC_YEARS
@@ -109,11 +109,24 @@ class RollingOriginSplit(BaseCrossValidator):
         RollingOriginSplit
             With its sizes in rows.
         """
-        usual = _TUNING if tuning else _TESTING
+        usual_years, usual_splits = _TUNING if tuning else _TESTING
         data = Cube.from_panel(panel)
-        plan = plan_windows(data, horizon_years, n_splits, spacing=spacing_years, usual=usual)
-        stride = int(plan.origins[1] - plan.origins[0]) if len(plan.origins) > 1 else 1
-        return cls(len(plan.origins), plan.n_steps, step=stride)
+        n_rows, period = len(data.years), data.step
+        usual_horizon = max(min(usual_years // period, n_rows // 4), 1)
+        horizon = ceil(horizon_years / period) if horizon_years else usual_horizon
+        room = max(n_rows - horizon - max(ceil(n_rows / 2), FEWEST_ROWS), 0)
+        step = ceil(spacing_years / period) if spacing_years else 1
+        n_splits = n_splits or min(usual_splits, room // step + 1)
+        if not spacing_years and n_splits > 1:
+            step = min(max(room // (n_splits - 1), 1), horizon)
+        if n_rows < (needed := FEWEST_ROWS + (n_splits - 1) * step + horizon):
+            fewer = "Ask for fewer windows or a shorter horizon, or use"
+            raise ValueError(
+                f"Too few years: testing {horizon * period} ahead in {n_splits} window(s) needs "
+                f"{needed * period}, and there are {n_rows * period}. "
+                f"{fewer if n_rows > FEWEST_ROWS else 'Use'} more years."
+            )
+        return cls(n_splits, horizon, step=step if n_splits > 1 else 1)
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[IntArray, ...]]:
         """The rows of each window, the earliest first.

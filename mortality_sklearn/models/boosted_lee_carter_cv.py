@@ -14,7 +14,7 @@ from mortality_sklearn import checks
 from mortality_sklearn._warnings import collect, warn
 from mortality_sklearn.base import IndexForecaster
 from mortality_sklearn.base._splits import forward_windows
-from mortality_sklearn.base._windows import FEWEST_ROWS, plan_windows
+from mortality_sklearn.base._windows import FEWEST_ROWS, inner_windows
 from mortality_sklearn.models._wrapping.delegating import DelegatingForecaster
 from mortality_sklearn.models.boosted_lee_carter import BoostedLeeCarter
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, ratio
@@ -180,13 +180,11 @@ class BoostedLeeCarterCV(DelegatingForecaster, IndexForecaster):
     def _folds(self, data: Cube) -> list["_Fold"]:
         if self.cv is None:
             seen = data.with_rates(data.ordinary_evidence)
-            origins = plan_windows(seen, 1, _N_FOLDS, whole=False).origins
             with_data = np.flatnonzero((seen.rates > 0).any(axis=(0, 2)))
-            tests = with_data[np.searchsorted(with_data, origins, side="right")]
-            splits = [
-                (slice(0, o + 1), slice(t, t + 1)) for o, t in zip(origins, tests, strict=True)
-            ]
-            folds = [_Fold.cut(data, *split) for split in splits]
+            folds = []
+            for window in inner_windows(seen, 1, _N_FOLDS):
+                test = with_data[np.searchsorted(with_data, window.start)]
+                folds.append(_Fold.cut(data, slice(0, window.start), slice(test, test + 1)))
             return [fold for fold in folds if fold.weights.any()]
         folds = [_Fold.cut(data, *split) for split in forward_windows(self.cv, data.to_panel())]
         for number, fold in enumerate(folds, start=1):

@@ -13,7 +13,7 @@ from sklearn.base import clone
 from mortality_sklearn import checks
 from mortality_sklearn.base import BaseForecaster, final_forecaster
 from mortality_sklearn.base._intervals import Projector
-from mortality_sklearn.base._windows import plan_windows
+from mortality_sklearn.base._windows import inner_windows
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.numerics.observations.mixtures import Mixture
 from mortality_sklearn.panel import Cube
@@ -97,8 +97,8 @@ class Backtest:
         """About `n_splits` windows of up to `horizon` years, on about `at_most` populations."""
         rows = spread_sample(data, at_most)
         sample = data if len(rows) == len(data.rates) else data.take_populations(rows)
-        plan = plan_windows(sample.without_set_aside(), horizon, n_splits, whole=False)
-        return cls(rows, sample, data.ordinary_evidence[rows], plan.tests)
+        windows = inner_windows(sample.without_set_aside(), horizon, n_splits)
+        return cls(rows, sample, data.ordinary_evidence[rows], windows)
 
     @property
     def lookback(self) -> Lookback:
