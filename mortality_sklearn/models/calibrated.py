@@ -122,20 +122,14 @@ class CalibratedForecaster(DelegatingForecaster):
         n_steps = max((window.stop - window.start for window in test.windows), default=1)
         log_factor = np.zeros((data.layout.n_populations, n_steps, len(data.ages)))
         if forecasts:
-            exposure = np.asarray(test.sample.with_counts.exposure)
-            exposure = np.where(
-                np.isnan(test.observed), 0, exposure / dispersion[test.rows, None, None]
-            )
-            results = np.full((3, len(forecasts), len(test.rows), n_steps, len(data.ages)), np.nan)
-            for i, (window, (rates, variance)) in enumerate(
-                zip(test.windows, forecasts, strict=True)
-            ):
-                deaths, expected = np.stack([test.observed[:, window], rates]) * exposure[:, window]
-                results[:, i, :, : rates.shape[1]] = (
-                    *calibration.squared_errors(deaths, expected),
-                    variance,
-                )
-            errors, noise, variance = results
+            lives = np.asarray(test.sample.with_counts.exposure) / dispersion[test.rows, None, None]
+            shape = len(forecasts), len(test.rows), n_steps, len(data.ages)
+            errors, noise, variance = np.full((3, *shape), np.nan)
+            for i, window in enumerate(test.windows):
+                cells = np.s_[i, :, : window.stop - window.start]
+                rates, variance[cells] = forecasts[i]
+                deaths, expected = np.stack([test.observed[:, window], rates]) * lives[:, window]
+                errors[cells], noise[cells] = calibration.squared_errors(deaths, expected)
             shared, own = calibration.log_variance_factors(errors, noise, variance, data.ages)
             log_factor += shared
             log_factor[test.rows] += own
