@@ -145,25 +145,28 @@ class Projector:
             return None
         n_populations, _, n_ages = self.model.data_.rates.shape
         rows = np.arange(n_populations) if rows is None else rows
-        result = np.empty((len(levels), len(rows), horizon, n_ages))
         size = max(_BATCH_CELLS // (horizon * n_ages), 1)
-        for batch in (slice(start, start + size) for start in range(0, len(rows), size)):
-            result[:, batch] = form.quantiles(rows[batch], levels, noise)
-        return result
+        batches = np.split(rows, range(size, len(rows), size))
+        return np.concatenate([form.quantiles(batch, levels, noise) for batch in batches], axis=1)
 
     def closed_form(self, horizon: int, noise: bool = False) -> ClosedForm | None:
-        """The closed form that the model declares, if it describes what the model gives."""
-        form = self.model._closed_form(horizon)
-        if form is None:
+        """The closed form that the model declares, unless a subclass gives other numbers."""
+        model = self.model
+        if (form := model._closed_form(horizon)) is None:
             return None
-        n_populations, _, n_ages = self.model.data_.rates.shape
-        if isinstance(form, LogNormal) and not self._agrees(form, "_project", lambda: [horizon]):
-            return None
-
-        def draws() -> list[Draw]:
-            return plan_draws(n_populations, n_ages, horizon, _COMPARED_PATHS, noise, seed=0)
-
-        return form if self._agrees(form, "_simulate", draws) else None
+        owner = form.owner
+        if isinstance(form, LogNormal) and type(model)._project is not owner._project:
+            own, declared = model._project(horizon), owner._project(model, horizon)
+            if not np.array_equal(own, declared):
+                return None
+        if type(model)._simulate is not owner._simulate:
+            n_populations, _, n_ages = model.data_.rates.shape
+            request = n_populations, n_ages, horizon, _COMPARED_PATHS, noise, 0
+            # Planned twice, because drawing uses up a request's random numbers.
+            for one, other in zip(plan_draws(*request), plan_draws(*request), strict=True):
+                if not np.array_equal(model._simulate(one), owner._simulate(model, other)):
+                    return None
+        return form
 
     def log_normal(self, horizon: int) -> LogNormal | None:
         """The closed form, if it is of the kind that can be combined."""
@@ -183,14 +186,6 @@ class Projector:
                 "horizon, or merge the sparsest ages with AgeGrouper."
             )
         return values
-
-    def _agrees(self, form: ClosedForm, hook: str, requests: Callable[[], list[Any]]) -> bool:
-        """Whether a hook gives the numbers that it gives in the class that declared `form`."""
-        own, declared = getattr(type(self.model), hook), getattr(form.owner, hook)
-        return own is declared or all(
-            np.array_equal(own(self.model, one), declared(self.model, other))
-            for one, other in zip(requests(), requests(), strict=True)
-        )
 
     def _map(
         self,
