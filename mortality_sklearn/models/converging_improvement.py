@@ -4,7 +4,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
 from mortality_sklearn._warnings import warn
@@ -134,11 +133,8 @@ class ConvergingImprovement(base.GraduatedForecaster):
         # Rates alone say nothing of the ages' sizes, so there a life table's survivors stand in.
         hazard = np.minimum(data.complete_rates * np.minimum(data.layout.widths, 5), 1)
         sizes = exposure if data.deaths is not None else np.exp(hazard / 2 - hazard.cumsum(axis=2))
-        fits = Parallel(self.n_jobs)(
-            delayed(self._graduate)(*table) for table in zip(deaths, exposure, sizes, strict=True)
-        )
-        log_rates, jump, patterns, done = map(np.array, zip(*fits, strict=True))
-        self._keep_errors(patterns, len(data.years) - 1 - jump, done)
+        log_rates, jump = self._graduate_each(self._graduate, deaths, exposure, sizes)
+        self._behind = len(data.years) - 1 - jump
 
         qx = as_probabilities(np.minimum(exp_rates(log_rates), _HIGHEST_RATE), data.layout)
         past = (1 - (qx[:, 1:] / qx[:, :-1]) ** (1 / data.step)).repeat(data.step, axis=1)

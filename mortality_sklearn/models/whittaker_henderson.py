@@ -1,11 +1,11 @@
 """Whittaker-Henderson graduation."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
 from mortality_sklearn._warnings import warn
@@ -136,15 +136,11 @@ class WhittakerHenderson(base.GraduatedForecaster):
         lag = min(max(_TREND_YEARS // data.step, 1), n_rows - 1)
         last, earlier = np.eye(n_rows)[[-1, -1 - lag]]
         sums = np.array([last, (last - earlier) / max(lag, 1)])
-        fits = Parallel(self.n_jobs)(
-            delayed(self._graduate)(*table, sums) for table in zip(*counts, strict=True)
-        )
-        curves, variance, patterns, smoothing, freedom, done = map(
-            np.array, zip(*fits, strict=True)
-        )
+        graduate = partial(self._graduate, sums=sums)
+        curves, variance, smoothing, freedom = self._graduate_each(graduate, *counts)
         self._slope = None if n_rows == 1 else sums[1] @ curves
         self._log_rates = np.broadcast_to(curves, deaths.shape).copy()
-        self._keep_errors(patterns, np.zeros(len(done)), done)
+        self._behind = np.zeros(len(curves), dtype=np.int64)
 
         layout = data.layout
         self.rates_ = layout.panel(Projector(self).fitted(), data.years)
@@ -177,7 +173,7 @@ class WhittakerHenderson(base.GraduatedForecaster):
         fit = graduator.graduate(deaths, exposure, first_guess(deaths, exposure), smoothing)
         patterns = fit.error_patterns(sums, base.N_PATTERNS)
         freedom = fit.degrees_of_freedom
-        return fit.log_rates, fit.variance, patterns, fit.smoothing, freedom, fit.converged
+        return fit.log_rates, fit.variance, fit.smoothing, freedom, patterns, fit.converged
 
     def _fitted(self) -> FloatArray:
         return exp_rates(self._log_rates)

@@ -1,16 +1,18 @@
 """Graduating a population's ages, and paths around a forecast from a graduated surface."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.parallel import Parallel, delayed
 
 from mortality_sklearn import checks
 from mortality_sklearn._warnings import warn
 from mortality_sklearn.base import Draw, EmpiricalIntervals
 from mortality_sklearn.models._graduated.lives import LivesForecaster
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, exp_rates
+from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.observations.noise import poisson_rates
 from mortality_sklearn.numerics.smoothing.graduation import differences
 from mortality_sklearn.panel import Layout
@@ -54,23 +56,23 @@ class GraduatedForecaster(EmpiricalIntervals, LivesForecaster):
     Its own paths hold only the error of the estimated level and improvement. The rest is measured.
     """
 
+    n_jobs: int | None
+    _behind: IntArray  # the steps from each population's jump-off to the last training year
     _gap_rule: ClassVar = "the likelihood reads zeros as they are, and bridges missing cells"
 
     @abstractmethod
     def _persistence(self, ahead: FloatArray) -> FloatArray:
         """How many times an error in the last improvement counts, so many steps after it."""
 
-    def _keep_errors(
-        self,
-        patterns: FloatArray,
-        behind: FloatArray,
-        converged: BoolArray,
-    ) -> None:
-        """Keep what paths need.
+    def _graduate_each(self, graduate: Callable[..., tuple], *tables: FloatArray) -> list:
+        """What `graduate` finds in each population's `tables`, stacked, but for its last two parts.
 
-        `patterns` (population, pattern, 2, age) are the errors of level and improvement at the
-        jump-off, which is `behind` steps before the last training year.
+        Those are the errors of level and improvement at the jump-off, (pattern, 2, age), which are
+        kept for the paths, and whether it converged.
         """
+        tasks = (delayed(graduate)(*own) for own in zip(*tables, strict=True))
+        fits = Parallel(self.n_jobs)(tasks)
+        *results, self._patterns, converged = map(np.array, zip(*fits, strict=True))
         if not converged.all():
             name = self.data_.layout.describe(int(converged.argmin()))
             warn(
@@ -78,7 +80,7 @@ class GraduatedForecaster(EmpiricalIntervals, LivesForecaster):
                 "Lower the order, or group the ages.",
                 category=ConvergenceWarning,
             )
-        self._patterns, self._behind = patterns, behind.astype(np.int64)
+        return results
 
     def _model_paths(self, draw: Draw) -> FloatArray:
         rows = draw.populations
