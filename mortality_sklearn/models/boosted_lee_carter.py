@@ -135,13 +135,9 @@ class BoostedLeeCarter(EmpiricalIntervals, IndexForecaster):
         years, steps = self._request(X)
         stages = self._stages
         kt = np.concatenate([stages.kt, stages.future_index(max(steps.max(), 0))], axis=-1)
-        terms = stages.terms(kt[..., steps + len(self.years_) - 1])
-        first = next(terms)
-        rest = np.zeros_like(first)
-        yield self._label(first, years, X)
-        for term in terms:
-            rest += term
-            yield self._label(self._floored(first, rest), years, X)
+        kt = kt[..., steps + len(self.years_) - 1]
+        for parts in stages.partial_sums(kt, np.arange(1, self.n_iter_ + 1)):
+            yield self._label(self._floored(*parts), years, X)
 
     def _fit(self, data: Cube) -> None:
         self._penalties = Penalties(self.lambda_age, self._region_penalty(data))
@@ -196,10 +192,10 @@ class BoostedLeeCarter(EmpiricalIntervals, IndexForecaster):
         if self.floor is None:
             return None
         kt = self._stages.future_index(horizon)
-        return self._stages.correction(kt) < (self.floor - 1) * next(self._stages.terms(kt))
+        return self._stages.correction(kt) < (self.floor - 1) * self._stages.first_term(kt)
 
     def _rates(self, kt: FloatArray) -> FloatArray:
-        rates = self._floored(next(self._stages.terms(kt)), self._stages.correction(kt))
+        rates = self._floored(self._stages.first_term(kt), self._stages.correction(kt))
         if self.floor is None and (rates <= 0).any():
             warn(f"With floor=None, {(rates <= 0).sum():,} rates are not positive.")
         return rates

@@ -43,11 +43,9 @@ class Stages:
         flat = random_walk.extrapolate(self.kt.reshape(-1, self.kt.shape[-1]), horizon)
         return flat.reshape(*self.kt.shape[:2], horizon)
 
-    def terms(self, kt: FloatArray) -> Iterator[FloatArray]:
-        """Each stage's part of the rates, at the index `kt` (stage, population, year)."""
-        for stage, gamma in enumerate(self.gamma):
-            values = surface(self.ax[stage], self.bx[stage], kt[stage])
-            yield gamma * (values if stage else exp_rates(values))
+    def first_term(self, kt: FloatArray) -> FloatArray:
+        """The first stage's part of the rates, at `kt` of shape (stage, population, year)."""
+        return self.gamma[0] * exp_rates(surface(self.ax[0], self.bx[0], kt[0]))
 
     def correction(self, kt: FloatArray, stages: slice = np.s_[1:]) -> FloatArray:
         """The sum of all terms but the first, at `kt` of shape (stage, ..., population, year)."""
@@ -60,7 +58,7 @@ class Stages:
         self, kt: FloatArray, counts: IntArray
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
         """The first term and its `correction`, with each of the rising `counts` of stages."""
-        first, rest, done = next(self.terms(kt)), np.zeros(()), 1
+        first, rest, done = self.first_term(kt), np.zeros(()), 1
         for count in counts:
             rest, done = rest + self.correction(kt, np.s_[done:count]), count
             yield first, rest
