@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortality_sklearn import checks
 from mortality_sklearn.exceptions import InputError, Remedy
-from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, ratio
+from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, ratio
 from mortality_sklearn.numerics.life_tables.age_groups import merge_counts
 from mortality_sklearn.numerics.observations import dispersion
 from mortality_sklearn.numerics.observations.gaps import complete_rates
@@ -19,7 +19,7 @@ from mortality_sklearn.panel._attrs import ALTERED_BY, DEATH_SIZE, UNOBSERVED_FR
 from mortality_sklearn.panel._cells import Cells
 from mortality_sklearn.panel._columns import read_columns, read_years
 from mortality_sklearn.panel._frames import as_panel, frame_of_array
-from mortality_sklearn.panel._layout import MEASURES, Layout
+from mortality_sklearn.panel._layout import MEASURES
 from mortality_sklearn.panel._meaning import resolve_layout, whole_number
 from mortality_sklearn.panel._record import Record
 
@@ -45,7 +45,7 @@ class Cube(Cells):
     source : str or None
         The names of the steps that filled or smoothed cells, if any did.
     unobserved_from : int or None
-        The first year that is partial or projected.
+        The first year that is partial or projected. It becomes `None` if all rows are earlier.
     carried : Record or None
         As it was written, perhaps for a larger panel or before an edit. Ask `record`.
     """
@@ -53,6 +53,11 @@ class Cube(Cells):
     source: str | None = None
     unobserved_from: int | None = None
     carried: Record | None = None
+
+    def __post_init__(self) -> None:
+        # A part that ends before that year was observed throughout.
+        if self.unobserved_from is not None and np.less(self.years, self.unobserved_from).all():
+            object.__setattr__(self, "unobserved_from", None)
 
     @classmethod
     def from_panel(cls, panel: Any) -> "Cube":
@@ -108,7 +113,7 @@ class Cube(Cells):
                 self.layout, attrs, self.years, self.rates, self.deaths is not None
             ),
             source=None if steps is None else str(steps),
-            unobserved_from=first if first is not None and first <= self.years.max() else None,
+            unobserved_from=first,
             carried=load_of(attrs.get(DEATH_SIZE) if steps is None else steps),
         )
 
@@ -213,8 +218,7 @@ class Cube(Cells):
         """
         record = self.record.followed_by(result, set_aside)
         steps = ", ".join(filter(None, [self.source, step])) or None
-        first = self._unobserved_in(result.years)
-        return replace(result, source=steps, unobserved_from=first, carried=record)
+        return replace(result, source=steps, unobserved_from=self.unobserved_from, carried=record)
 
     def by_amounts(self, death_sizes: FloatArray) -> "Cube":
         """Record that the deaths are weighted by amounts.
@@ -338,15 +342,6 @@ class Cube(Cells):
         exposure = np.repeat(implied_exposure(seen.rates, seen.ages) / n_ages, n_ages, axis=-1)
         exposure = np.broadcast_to(exposure, self.rates.shape)
         return replace(self, deaths=self.rates * exposure, exposure=exposure)
-
-    def _take(self, layout: Layout, years: IntArray, key: Any) -> "Cube":
-        part = super()._take(layout, years, key)
-        is_past = self.unobserved_from is not None and self._unobserved_in(years) is None
-        return replace(part, unobserved_from=None) if is_past else part
-
-    def _unobserved_in(self, years: IntArray) -> int | None:
-        first = self.unobserved_from
-        return first if first is not None and (years >= first).any() else None
 
     def _check_values(self) -> None:
         if self.deaths is None or self.exposure is None:
