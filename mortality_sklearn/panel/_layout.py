@@ -381,7 +381,7 @@ class Layout:
         DataFrame
             A rate panel.
         """
-        frame = self._frame(self._flatten(values), years, self.columns.view())
+        frame = self._frame(values[None], years, self.columns.view())
         frame.attrs = self.attrs_of(values, years)
         return frame
 
@@ -435,9 +435,7 @@ class Layout:
             names=[keys.name, *inner.names],
             verify_integrity=False,
         )
-        flat = values.transpose(2, 0, 1, 3).copy().reshape(len(years), len(keys), -1)
-        flat = flat if self.order is None else flat[..., self.order]
-        return self._frame(flat.reshape(len(years), -1), years, columns)
+        return self._frame(values, years, columns)
 
     def tidy(self, years: IntArray, values: Mapping[str, FloatArray]) -> pd.DataFrame:
         """Label arrays as the columns of a table.
@@ -535,11 +533,10 @@ class Layout:
             return values[0].item()
         return pd.Series(values, index=self.population_index, copy=True)
 
-    def _flatten(self, values: FloatArray) -> FloatArray:
-        flat = values.transpose(1, 0, 2).copy().reshape(values.shape[1], -1)
-        return flat if self.order is None else flat[:, self.order]
-
-    def _frame(self, flat: FloatArray, years: IntArray, columns: pd.Index) -> pd.DataFrame:
+    def _frame(self, values: FloatArray, years: IntArray, columns: pd.Index) -> pd.DataFrame:
+        """`values` (key, population, year, age), with each key's cells in the panel's order."""
+        cells = values.transpose(2, 0, 1, 3).copy().reshape(len(years), len(values), -1)
+        flat = (cells if self.order is None else cells[..., self.order]).reshape(len(years), -1)
         frame = pd.DataFrame(flat, pd.Index(years, name="year", copy=True), columns, copy=False)
         frame.attrs = self.attrs
         return frame
