@@ -95,36 +95,27 @@ def inhuman_schedule(data: Cube) -> Message | None:
     )
     old, middle = band(75, 90), band(45, 65)
     measure, per = Remedy("measure"), Remedy("per")
-    findings: list[tuple[BoolArray, tuple[object, ...]]] = [
-        (
-            (hazard > _MOST_HAZARD) & (ages[0] <= 60) & is_telling(0, ages[0] + 10, 1.0),
-            (
-                "hardly anyone would live ten years, so life expectancy is far too low. The values "
-                "may be survivors, or per 1,000, or deaths and exposure may be swapped. See ",
-                measure,
-                " and ",
-                per,
-            ),
-        ),
-        (
-            (old < middle) & is_telling(75, 90, middle),
-            (
-                "the rates fall through old age. The values may be survivors, life expectancies, "
-                "counts or one cause of death, or the ages may be mixed up. See ",
-                measure,
-            ),
-        ),
-        (
-            (old < _LOWEST_OLD_RATE) & is_telling(75, 90, _LOWEST_OLD_RATE),
-            (
-                f"under {_LOWEST_OLD_RATE:.1%} die a year at ages 75-89. The deaths may be of one "
-                "cause, or in thousands, or the scale may be wrong. See ",
-                per,
-            ),
-        ),
-    ]
-    for found, cause in findings:
-        if found.any():
-            name = data.layout.describe(int(found.argmax()))
-            return Message(f"this cannot be human mortality: in {name}, ", *cause, ".")
-    return None
+    if (found := (hazard > _MOST_HAZARD) & (ages[0] <= 60) & is_telling(0, ages[0] + 10, 1)).any():
+        cause: tuple[object, ...] = (
+            "hardly anyone would live ten years, so life expectancy is far too low. The values "
+            "may be survivors, or per 1,000, or deaths and exposure may be swapped. See ",
+            measure,
+            " and ",
+            per,
+        )
+    elif (found := (old < middle) & is_telling(75, 90, middle)).any():
+        cause = (
+            "the rates fall through old age. The values may be survivors, life expectancies, "
+            "counts or one cause of death, or the ages may be mixed up. See ",
+            measure,
+        )
+    elif (found := (old < _LOWEST_OLD_RATE) & is_telling(75, 90, _LOWEST_OLD_RATE)).any():
+        cause = (
+            f"under {_LOWEST_OLD_RATE:.1%} die a year at ages 75-89. The deaths may be of one "
+            "cause, or in thousands, or the scale may be wrong. See ",
+            per,
+        )
+    else:
+        return None
+    name = data.layout.describe(int(found.argmax()))
+    return Message(f"this cannot be human mortality: in {name}, ", *cause, ".")
