@@ -53,10 +53,13 @@ def as_panel(X: Any) -> Any:
     """
     if isinstance(X, np.ndarray | range | list | tuple | int | pd.Series | pd.Index):
         return X
-    if not isinstance(X, pd.DataFrame) and is_basis(X):
-        return X.rates(X.year + np.arange(BASIS_YEARS))
-    if (frame := X if isinstance(X, pd.DataFrame) else _other_table(X)) is None:
-        return X
+    frame = X
+    if not isinstance(X, pd.DataFrame):
+        if is_basis(X):
+            return X.rates(X.year + np.arange(BASIS_YEARS))
+        # Only what has columns is put to narwhals, so that other input does not load it.
+        if not hasattr(type(X), "columns") or (frame := as_pandas(X)) is None:
+            return X
     if frame.columns.nlevels == 1 and frame.columns.dtype.kind not in "iuf":
         named = {str(name).strip().lower(): name for name in frame.columns}
         if "age" in named:
@@ -84,11 +87,6 @@ def as_panel(X: Any) -> Any:
 def is_basis(value: Any) -> bool:
     """Whether `value` gives rates for any years, as `valuation.Basis` does."""
     return callable(getattr(value, "rates", None))
-
-
-def _other_table(X: Any) -> pd.DataFrame | None:
-    """Only what has columns is put to narwhals, so that other input does not load it."""
-    return as_pandas(X) if hasattr(type(X), "columns") else None
 
 
 def _numbers(labels: pd.Index) -> pd.Index | None:

@@ -173,12 +173,9 @@ def age_span(layout: Layout, ages: Any) -> tuple[int, int]:
 
 def _as_spelled(panel: pd.DataFrame, level: str, wanted: Any) -> tuple[str, Any]:
     """The panel's own names for a level and its labels, which may differ if they are the sexes."""
-    names = panel.columns.names
-    name = (
-        Cube.from_panel(panel.iloc[:1]).layout.sex_level
-        if level == "sex" and level not in names
-        else level
-    )
+    name: str | None = level
+    if level == "sex" and level not in panel.columns.names:
+        name = Cube.from_panel(panel.iloc[:1]).layout.sex_level
     if level != "sex" or name is None:
         return level, wanted
     labels = panel.columns.unique(name)

@@ -66,21 +66,17 @@ YEARS = Rule("a year or a list of years", lambda v: is_years(list(v) if isinstan
 
 
 def rows_with(years: Any, data: Cube) -> BoolArray:
-    """The rows of `data` whose period holds one of `years`."""
-    offset = _listed(years)[:, None] - data.years
-    return ((offset >= 0) & (offset < data.span)).sum(axis=0) > 0
-
-
-def _listed(years: Any) -> IntArray:
-    """A parameter that names years, spelled out. As in `select`, a pair is (first, last)."""
+    """The rows of `data` whose period holds one of `years`. A pair is (first, last)."""
     if isinstance(years, tuple) and len(years) == 2:
         if not 0 <= years[1] - years[0] <= _LONGEST_PAIR:
             raise ValueError(
                 f"It is unclear whether {years} means two years or all from one to the other. "
                 "Give a list or a range."
             )
-        return np.arange(years[0], years[1] + 1)
-    return np.atleast_1d(list(years) if isinstance(years, set) else years).astype(np.int64)
+        years = np.arange(years[0], years[1] + 1)
+    listed = np.atleast_1d(list(years) if isinstance(years, set) else years).astype(np.int64)
+    offset = listed[:, None] - data.years
+    return ((offset >= 0) & (offset < data.span)).sum(axis=0) > 0
 
 
 def requested_years(X: Any, training: IntArray) -> IntArray:

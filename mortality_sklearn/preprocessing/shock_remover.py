@@ -41,7 +41,7 @@ class ShockRemover(PanelTransformer):
         self.years = years
 
     def _fit(self, data: Cube) -> None:
-        shock = rows_with(self.years, data.take_years(np.argsort(data.years)))
+        shock = rows_with(self.years, data)
         if shock.any() and (~shock).sum() < 2:
             raise ValueError(
                 f"ShockRemover needs two years outside years={self.years}, but X has "
