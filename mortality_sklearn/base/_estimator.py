@@ -8,6 +8,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from mortality_sklearn import checks
+from mortality_sklearn.base._faults import require_counts
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._plausibility import report_likely_cut
 
@@ -31,11 +32,8 @@ class PanelEstimator(BaseEstimator):
                 f"Too few years: {name} needs at least {self._min_years}, but X has "
                 f"{len(data.years)} (n_samples={len(data.years)})."
             )
-        if self._needs_counts and data.deaths is None:
-            raise ValueError(
-                f"{name} needs deaths and exposures, but X holds only rates. Read both files, "
-                "or use LeeCarter."
-            )
+        if self._needs_counts:
+            require_counts(data, name, "use LeeCarter")
         if self._reads_last_group and isinstance(X, pd.DataFrame):
             report_likely_cut(data, name)
         self.n_features_in_ = data.n_columns

@@ -28,6 +28,13 @@ class NotConverged(Message, ConvergenceWarning):
     """A `ConvergenceWarning` with remedies."""
 
 
+def require_counts(data: Cube, needed_by: str, *otherwise: object) -> None:
+    """Refuse a rate panel. `otherwise` are the parts of a message, on how to do without counts."""
+    if data.deaths is None:
+        fault = f"{needed_by} needs deaths and exposures, but X holds only rates."
+        raise InputError(fault, " Read both files, or ", *otherwise, ".")
+
+
 def report_faults(data: Cube, model: str, rule: str, needs_deaths: bool = True) -> None:
     """Count zeros and missing cells in one warning, which ends with the model's `rule`."""
     report_scale(data, model)

@@ -11,8 +11,8 @@ from mortality_sklearn import checks
 from mortality_sklearn._warnings import warn
 from mortality_sklearn.actuarial.schedules import by_sex, end_at_limit
 from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
-from mortality_sklearn.base._faults import MERGING, NotConverged
-from mortality_sklearn.exceptions import InputError, Remedy
+from mortality_sklearn.base._faults import MERGING, NotConverged, require_counts
+from mortality_sklearn.exceptions import Remedy
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray, exp_rates
 from mortality_sklearn.numerics.lee_carter import fitting_period
@@ -138,11 +138,7 @@ class LeeCarter(EmpiricalIntervals, IndexForecaster):
         """Each population's first row, and `_factors` from there on."""
         if self.fitting_period == "all":
             return np.zeros(len(data.rates), dtype=np.int64), *self._factors(data)
-        if data.deaths is None:
-            raise InputError(
-                "fitting_period='bms' needs deaths and exposures, but X holds only rates. Read "
-                "both files, or choose the years with select."
-            )
+        require_counts(data, "fitting_period='bms'", "choose the years with select")
         steps = max(-(-self.min_period // data.step), 2)
         starts = range(max(len(data.years) - steps, 1))
         deaths, exposure = data.counts()  # a population may have no data in the shorter periods
@@ -170,13 +166,7 @@ class LeeCarter(EmpiricalIntervals, IndexForecaster):
 
             target = expectancy(data.complete_rates)
             return lambda rates: expectancy(rates) - target
-        if data.deaths is None:
-            raise InputError(
-                f"adjust={self.adjust!r} needs deaths and exposures, but X holds only rates. "
-                "Read both files, or use ",
-                Remedy("adjust", "e0", "LeeCarter"),
-                ".",
-            )
+        require_counts(data, f"adjust={self.adjust!r}", "use ", Remedy("adjust", "e0", "LeeCarter"))
         deaths, exposure = data.counts()
         weight = bx[:, None] if self.adjust == "dxt" else 1.0  # the Poisson score, or the total
         return lambda rates: (weight * (rates * exposure - deaths)).sum(axis=-1)

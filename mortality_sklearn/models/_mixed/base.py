@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from mortality_sklearn import checks
 from mortality_sklearn._warnings import warn
 from mortality_sklearn.base import Draw, EmpiricalIntervals, IndexForecast, IndexForecaster
+from mortality_sklearn.base._faults import require_counts
 from mortality_sklearn.exceptions import InputError, Remedy
 from mortality_sklearn.models._mixed import tables as mixed_tables
 from mortality_sklearn.numerics import random_walk
@@ -190,13 +191,8 @@ class MixedForecaster(EmpiricalIntervals, IndexForecaster):
     def _cell_weights(self, data: Cube) -> FloatArray:
         if self.weights is None:
             return np.ones(data.rates.shape)
-        if data.deaths is None:
-            raise InputError(
-                'weights="deaths" needs deaths and exposures, but X holds only rates. Read both '
-                "files, or use ",
-                Remedy("weights", None, type(self).__name__),
-                ".",
-            )
+        unweighted = Remedy("weights", None, type(self).__name__)
+        require_counts(data, 'weights="deaths"', "use ", unweighted)
         return np.maximum(data.counts()[0], 0.5)
 
     def _adopt(self, regression: Regression) -> FloatArray:
