@@ -16,6 +16,7 @@ from mortality_sklearn.base._estimator import PanelEstimator
 from mortality_sklearn.base._faults import report_faults, report_long_history
 from mortality_sklearn.base._intervals import ClosedForm, Projector
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, IntArray
+from mortality_sklearn.numerics.evaluation.losses import log_error
 from mortality_sklearn.numerics.observations import gaps
 from mortality_sklearn.panel import Cube, Layout
 from mortality_sklearn.panel._alignment import align, for_scoring, report_lost_record
@@ -357,9 +358,7 @@ class BaseForecaster(PanelEstimator, ABC):
         cells = (observed.rates > 0) & (weights > 0)
         if not cells.any():
             raise ValueError("X has no cell with deaths, so there is nothing to score.")
-        if (predicted.rates[cells] <= 0).any():
-            return -np.inf
-        errors = np.abs(np.log(predicted.rates[cells] / observed.rates[cells]))
+        errors = log_error(observed.rates[cells], predicted.rates[cells])
         return -float(np.average(errors, weights=weights[cells]))
 
     def _request(

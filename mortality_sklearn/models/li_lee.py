@@ -117,11 +117,8 @@ class LiLee(EmpiricalIntervals, IndexForecaster):
 
     def _continue(self, shocks: FloatArray, chosen: slice = np.s_[:]) -> FloatArray:
         """Future `k` under `shocks` of shape (..., population, step)."""
-        future, last = np.empty_like(shocks), self._kt[chosen, -1]
-        for step in range(shocks.shape[-1]):
-            last = self._constant[chosen] + self._persistence[chosen] * last + shocks[..., step]
-            future[..., step] = last
-        return future
+        pushes = self._constant[chosen, None] + shocks
+        return arima.autoregress(pushes, self._persistence[chosen, None], self._kt[chosen, -1:])
 
 
 def _autoregression(series: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -422,9 +422,9 @@ class PoissonForecaster(EmpiricalIntervals, IndexForecaster):
             risk *= np.where(last > 0, link.risk_at(last) / link.risk(predictor[0]), 1)
         return link.rates(risk)
 
-    def _fitted_risk(self) -> FloatArray:
+    def _fitted_risk(self, chosen: slice = np.s_[:]) -> FloatArray:
         rows = np.arange(len(self.years_))
-        return self._link.risk(np.stack([p.predictor(rows) for p in self._projections]))
+        return self._link.risk(np.stack([p.predictor(rows) for p in self._projections[chosen]]))
 
     def _deaths(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Observed and expected deaths, and those at risk; 0 in the cells that were not fitted."""
@@ -434,11 +434,9 @@ class PoissonForecaster(EmpiricalIntervals, IndexForecaster):
 
     def _scatter(self, chosen: slice) -> FloatArray:
         """The relative scatter of observed rates beyond what the dispersion explains."""
-        data, rows = self.data_, np.arange(len(self.years_))
-        deaths = observed_deaths(data.take_populations(chosen), self._weights[chosen])
+        deaths = observed_deaths(self.data_.take_populations(chosen), self._weights[chosen])
         counted = self._evidence[chosen] & ~np.isnan(deaths)
-        predictor = np.stack([p.predictor(rows) for p in self._projections[chosen]])
-        expected = data.counts()[1][chosen] * self._link.rates(self._link.risk(predictor))
+        expected = self.data_.counts()[1][chosen] * self._link.rates(self._fitted_risk(chosen))
         unit = self._dispersion[chosen, None, None]
         return statistics.extra_poisson_spread(
             np.where(counted, deaths, 0.0) / unit, expected * counted / unit
