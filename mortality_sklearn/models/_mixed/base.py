@@ -146,7 +146,7 @@ class MixedForecaster(EmpiricalIntervals, IndexForecaster):
 
     def _fit(self, data: Cube) -> None:
         layout, log_rates = data.layout, data.log_rates
-        design = mixed_tables.design_of(layout, self.age_split)
+        design = Design(layout.sexes, layout.places, layout.ages, self.age_split)
         terms = self._terms(several_countries=bool(design.countries.any()))
         solver = self._solver(design, terms)
         self._indices = design.indices(log_rates)

@@ -71,12 +71,6 @@ class Summary:
         )
 
 
-def design_of(layout: Layout, age_split: int) -> Design:
-    """Read the level `sex` as the sex, and all other population levels as the country."""
-    sexes = layout.sexes
-    return Design(sexes, layout.places, layout.ages, age_split)
-
-
 def band_indices(
     indices: FloatArray, design: Design, layout: Layout, years: IntArray
 ) -> pd.DataFrame:
