@@ -19,17 +19,15 @@ from mortality_sklearn.preprocessing.base import PanelTransformer
 
 __all__ = ["Pipeline", "make_pipeline"]
 
+_SKIPPED = (None, "passthrough")
+
 
 def _ends_in(method: str) -> Any:
     return available_if(lambda self: hasattr(self.steps[-1][1], method))
 
 
 def _has_no_model(whole: "Pipeline") -> bool:
-    return _is_skipped(last := whole.steps[-1][1]) or hasattr(last, "transform")
-
-
-def _is_skipped(step: Any) -> bool:
-    return step is None or (isinstance(step, str) and step == "passthrough")
+    return (last := whole.steps[-1][1]) in _SKIPPED or hasattr(last, "transform")
 
 
 class Pipeline(pipeline.Pipeline):
@@ -247,7 +245,7 @@ class Pipeline(pipeline.Pipeline):
 
     def _runs(self) -> list[tuple[str, Any]]:
         """The steps, with each run of other libraries' transformers as one."""
-        active = [(name, step) for name, step in self.steps if not _is_skipped(step)]
+        active = [(name, step) for name, step in self.steps if step not in _SKIPPED]
         runs: list[tuple[str, Any]] = []
         for is_foreign, steps in groupby(active, lambda pair: _is_foreign(pair[1])):
             run = list(steps)

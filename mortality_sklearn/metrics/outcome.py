@@ -115,9 +115,7 @@ class Outcome:
             first = int(np.searchsorted(observed.ages, self.forecast.ages[0]))
             observed = observed.take_years(rows).take_ages(first, len(observed.ages))
         valid = (self.forecast.rates > 0).all(axis=-1, keepdims=True)
-        forecast = Cube(
-            self.forecast.layout, observed.years, np.where(valid, self.forecast.rates, 1)
-        )
+        forecast = self.forecast.with_rates(np.where(valid, self.forecast.rates, 1))
         error = np.abs(self._life_expectancy(forecast) - self._life_expectancy(observed))
         return np.where(valid | np.isnan(error), error, np.inf)
 

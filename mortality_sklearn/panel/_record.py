@@ -89,7 +89,7 @@ class Record:
     def followed_by(self, result: Cells, set_aside: BoolArray | None) -> "Record":
         """The record after a step has made `result` of these cells, and set aside some rows."""
         result = _bare(result)
-        populations, years = _positions(self.cells, result)
+        populations, years, _ = _positions(self.cells, result)
         known = ((populations >= 0)[:, None] & (years >= 0))[..., None]
         original = self.before.take_populations(populations).take_years(years)
         seen, groups = original, self.groups
@@ -115,8 +115,7 @@ class Record:
         """The record of `cells`, which a user took from the recorded ones and may have edited."""
         if cells.rates is self.cells.rates and cells.exposure is self.cells.exposure:
             return replace(self, cells=cells)
-        populations, years = _positions(self.cells, cells)
-        ages = pd.Index(self.cells.ages).get_indexer(cells.ages)
+        populations, years, ages = _positions(self.cells, cells)
         at = np.ix_(populations, years, ages)
         found = (at[0] >= 0) & (at[1] >= 0) & (at[2] >= 0)
         kept = found & _same(self.cells.rates[at], cells.rates)
@@ -187,8 +186,8 @@ def _same(recorded: FloatArray, now: FloatArray | float) -> BoolArray:
     return np.isclose(now, recorded, _ROUNDING, 0, equal_nan=True)
 
 
-def _positions(recorded: Cells, cells: Cells) -> tuple[IntArray, IntArray]:
-    """Where the populations and the years of `cells` are among those `recorded`, or -1."""
+def _positions(recorded: Cells, cells: Cells) -> tuple[IntArray, IntArray, IntArray]:
+    """Where the populations, years and ages of `cells` are among those `recorded`, or -1."""
     populations = recorded.layout.positions_of(cells.layout)
     years = pd.Index(recorded.years).get_indexer(cells.years)
     ages = pd.Index(recorded.ages).get_indexer(cells.ages)
@@ -196,4 +195,4 @@ def _positions(recorded: Cells, cells: Cells) -> tuple[IntArray, IntArray]:
         # pandas can drop or rename a level. A population is then known by all of its rates.
         rows = {part[np.ix_(years, ages)].tobytes(): at for at, part in enumerate(recorded.rates)}
         populations = np.array([rows.get(part.tobytes(), -1) for part in cells.rates])
-    return populations, years
+    return populations, years, ages

@@ -165,6 +165,8 @@ def sparse_ages(data: Cube) -> AgeGrouper | None:
 
 def grouping(open_age: int | None, breaks: Sequence[int] | None) -> AgeGrouper | None:
     """The merging that was asked for."""
+    if open_age is None and breaks is None:
+        return None
     if breaks is not None:
         warn(
             f"Merging ages into groups from {', '.join(map(str, breaks))}.",
@@ -172,11 +174,7 @@ def grouping(open_age: int | None, breaks: Sequence[int] | None) -> AgeGrouper |
         )
     if open_age is not None:
         warn(f"Merging the ages from {open_age} up into one group.", category=PreparationWarning)
-    return (
-        None
-        if open_age is None and breaks is None
-        else AgeGrouper(open_age=open_age, breaks=breaks)
-    )
+    return AgeGrouper(open_age=open_age, breaks=breaks)
 
 
 def pandemic_of_short_history(data: Cube) -> list[int]:
