@@ -61,6 +61,24 @@ def test_rare_events_that_a_subclass_adds_reach_its_quantiles(parent):
     assert (model.predict_quantiles(YEARS, [0.99])[0] > 5 * model.predict(YEARS)).all(axis=None)
 
 
+def test_a_subclass_with_other_published_paths_gets_their_quantiles():
+    class Doubled(ms.RandomWalkDrift):
+        def _model_paths(self, draw):
+            return 2 * super()._model_paths(draw)
+
+    model = Doubled(intervals="published").fit(COUNTS)
+    assert_allclose(model.predict_quantiles(YEARS, [0.5])[0], 2 * model.predict(YEARS), rtol=0.03)
+
+
+def test_a_member_that_changes_only_its_observed_paths_reaches_the_ensembles_quantiles():
+    class Overcounted(ms.CredibilityMortality):
+        def _simulate(self, draw):
+            return super()._simulate(draw) * (1 + draw.noise)
+
+    model = ms.EnsembleForecaster([("only", Overcounted())]).fit(COUNTS)
+    assert_allclose(model.predict_quantiles(YEARS, [0.5])[0], 2 * model.predict(YEARS), rtol=0.03)
+
+
 @pytest.mark.parametrize("parent", [ms.CredibilityMortality, ms.BoostedLeeCarter])
 def test_the_released_hook_for_quantiles_still_decides(parent):
     class Doubled(parent):

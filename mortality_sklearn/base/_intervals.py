@@ -13,6 +13,7 @@ calls a model's hooks itself.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from inspect import signature
 from typing import Any, TypeVar
 
@@ -141,7 +142,7 @@ class Projector:
         self, horizon: int, levels: FloatArray, noise: bool, rows: IntArray | None
     ) -> FloatArray | None:
         """What that hook gives by default, a few populations at a time."""
-        if (form := self.closed_form(horizon, noise)) is None:
+        if (form := self.closed_form(horizon)) is None:
             return None
         n_populations, _, n_ages = self.model.data_.rates.shape
         rows = np.arange(n_populations) if rows is None else rows
@@ -149,24 +150,28 @@ class Projector:
         batches = np.split(rows, range(size, len(rows), size))
         return np.concatenate([form.quantiles(batch, levels, noise) for batch in batches], axis=1)
 
-    def closed_form(self, horizon: int, noise: bool = False) -> ClosedForm | None:
+    def closed_form(self, horizon: int) -> ClosedForm | None:
         """The closed form that the model declares, unless a subclass gives other numbers."""
         model = self.model
         if (form := model._closed_form(horizon)) is None:
             return None
-        owner = form.owner
-        if isinstance(form, LogNormal) and type(model)._project is not owner._project:
-            own, declared = model._project(horizon), owner._project(model, horizon)
+        if isinstance(form, LogNormal) and type(model)._project is not form.owner._project:
+            own, declared = model._project(horizon), form.owner._project(model, horizon)
             if not np.array_equal(own, declared):
                 return None
-        if type(model)._simulate is not owner._simulate:
-            n_populations, _, n_ages = model.data_.rates.shape
-            request = n_populations, n_ages, horizon, _COMPARED_PATHS, noise, 0
-            # Planned twice, because drawing uses up a request's random numbers.
-            for one, other in zip(plan_draws(*request), plan_draws(*request), strict=True):
-                if not np.array_equal(model._simulate(one), owner._simulate(model, other)):
-                    return None
-        return form
+        return form if self.draws_like(form.owner, "_simulate", horizon) else None
+
+    def draws_like(self, parent: Any, hook: str, horizon: int) -> bool:
+        """Whether `hook` gives the paths, underlying and observed, that it gives in `parent`."""
+        own, inherited = getattr(type(self.model), hook), getattr(parent, hook)
+        n_populations, _, n_ages = self.model.data_.rates.shape
+        plan = partial(plan_draws, n_populations, n_ages, horizon, _COMPARED_PATHS, seed=0)
+        # Planned twice, because drawing uses up a request's random numbers.
+        return own is inherited or all(
+            np.array_equal(own(self.model, one), inherited(self.model, other))
+            for noise in (False, True)
+            for one, other in zip(plan(noise), plan(noise), strict=True)
+        )
 
     def log_normal(self, horizon: int) -> LogNormal | None:
         """The closed form, if it is of the kind that can be combined."""

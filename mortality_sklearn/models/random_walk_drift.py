@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from mortality_sklearn import checks
 from mortality_sklearn.base import Draw, EmpiricalIntervals
-from mortality_sklearn.base._intervals import ClosedForm
+from mortality_sklearn.base._intervals import ClosedForm, Projector
 from mortality_sklearn.numerics import random_walk
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates, ratio
 from mortality_sklearn.panel import Cube
@@ -97,6 +97,8 @@ class RandomWalkDrift(EmpiricalIntervals):
         measured = super()._closed_form(horizon)
         if not self._is_published(noise=True):
             return measured
+        if not Projector(self).draws_like(RandomWalkDrift, "_model_paths", horizon):
+            return None
         return _Textbook(EmpiricalIntervals, horizon, self.data_.complete_rates, measured)
 
 
