@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 import mortality_sklearn as ms
 from benchmarks import studies
@@ -17,6 +18,7 @@ from mortality_sklearn.experience import experience_panel
 from mortality_sklearn.metrics import log_mae, make_mase_scorer, make_scorer
 from mortality_sklearn.panel import Cube, combine, rates, select
 from mortality_sklearn.preprocessing import AgeGrouper, AgeSmoother, ShockRemover, ZeroDeathImputer
+from mortality_sklearn.preprocessing.base import PanelTransformer
 from tests.panels import with_deaths_times
 
 pytestmark = pytest.mark.filterwarnings("error::mortality_sklearn.exceptions.DataWarning")
@@ -127,6 +129,71 @@ def test_the_mean_of_the_sexes_says_which_scale_it_took():
     assert_allclose(apply_scale(mean.loc[[2007]], scale, 2008), mean.loc[[2007]])
     future = ms.LeeCarter().fit(WOMEN).predict([2010, 2011]).loc[[2011], 65:]
     assert_allclose(apply_scale(future, scale, 2012), future)
+
+
+def test_the_mean_of_the_sexes_does_not_become_one_sex_by_being_saved(tmp_path):
+    scale = pd.concat(dict.fromkeys(["female", "male"], pd.Series(0.0, MEN.columns)), names=["sex"])
+
+    def saved_forecast(panel):
+        ms.forecast(ms.LeeCarter().fit(panel), 1, n_paths=2).save(tmp_path / "forecast.zip")
+        return ms.load_forecast(tmp_path / "forecast.zip").mean
+
+    mean = (WOMEN + MEN) / 2
+    mean.loc[[2007]].to_parquet(tmp_path / "mean.parquet")
+    for saved in pd.read_parquet(tmp_path / "mean.parquet"), saved_forecast(mean):
+        with pytest.warns(DataWarning, match=r"scale of .*males is used.* del .*'selected_sex'"):
+            apply_scale(saved, scale, 2010)
+        del saved.attrs["selected_sex"]
+        apply_scale(saved, scale, 2010)
+    apply_scale(saved_forecast(WOMEN), scale, 2010)
+    corrected = pd.read_parquet(tmp_path / "mean.parquet")
+    corrected.attrs["sex"] = "male" if mean.attrs["sex"] == "female" else "female"
+    apply_scale(corrected, scale, 2010)
+
+    declared = pd.DataFrame(MEN.to_numpy(), MEN.index, MEN.columns).loc[[2007]]
+    declared.attrs["sex"] = "male"
+    declared.to_parquet(tmp_path / "men.parquet")
+    apply_scale(pd.read_parquet(tmp_path / "men.parquet"), scale, 2010)
+
+
+def test_a_sex_is_selected_from_a_scale_whatever_its_level_and_signs():
+    rises = {"F": pd.DataFrame(-0.01, [2000], [60, 61]), "M": pd.DataFrame(-0.02, [2000], [60, 61])}
+    assert_array_equal(select(pd.concat(rises, axis=1, names=["gender", "age"]), sex="male"), -0.02)
+
+
+def test_projected_years_stay_marked_after_a_step_that_adds_ages():
+    class Padded(PanelTransformer):
+        _alters_cells = False
+
+        def _transform(self, data):
+            layout = data.layout.with_ages(np.append(data.ages, 90), None)
+            return Cube(layout, data.years, np.pad(data.rates, [(0, 0), (0, 0), (0, 1)], "edge"))
+
+    projected = MEN.copy()
+    projected.attrs["unobserved_from"] = 2005
+    assert Padded().fit_transform(projected).attrs["unobserved_from"] == 2005
+
+
+def test_a_dispersion_that_a_rate_panel_does_not_need_does_not_stop_a_calibration():
+    def bounds(**options):
+        model = ms.CalibratedForecaster(ms.ConvergingImprovement(**options), n_splits=1)
+        return model.fit(MEN).predict_interval([2008], n_paths=20)
+
+    assert_array_equal(bounds(dispersion=50), bounds())
+
+
+@pytest.mark.parametrize(
+    "model",
+    [ms.RotatingLCLSTM(weight_model="curve"), ms.HyndmanUllah(), ms.ProductRatio()],
+    ids=lambda model: type(model).__name__,
+)
+def test_published_intervals_do_not_depend_on_the_currency(model):
+    lives = make_mortality(30, range(60, 72), exposure=2000, random_state=0)
+    model = clone(model).set_params(intervals="published")
+    with warnings.catch_warnings(action="ignore"):  # that there is only one population
+        bounds = [model.fit(panel).predict_interval([2000]) for panel in (lives, 900 * lives)]
+    by_lives, by_amounts = np.diff(bounds, axis=1).mean(axis=(1, 2, 3))
+    assert by_amounts == pytest.approx(by_lives, rel=0.1)
 
 
 def test_a_model_of_one_sex_is_not_scored_on_the_other_in_silence():

@@ -29,9 +29,9 @@ def serving_populations(source: Layout, target: Layout, name: str) -> IntArray:
         if not target.sex_is_sure and sexes - {target.only_sex}:
             warn(
                 f"The {name} of {target.only_sex}s is used, since the panel was once selected for "
-                "them, but its rates have changed since. If they are of both sexes or of the "
-                f"other, select the {name} yourself. To confirm the sex, set the panel's "
-                f"attrs['sex'] = {target.only_sex!r}."
+                "them, but its rates have been changed or saved since. If they are of both sexes "
+                f"or of the other, select the {name} yourself. To confirm the sex, use "
+                "del panel.attrs['selected_sex']."
             )
     if "sex" not in ours and "total" in sexes:
         ours["sex"] = ["total"] * target.n_populations

@@ -53,7 +53,8 @@ def fingerprint(data: Cube) -> str:
 def write_layout(layout: Layout) -> dict[str, Any]:
     """The labels and their meaning."""
     labels = {"levels": layout.levels, "populations": _populations(layout), "ages": layout.ages}
-    return plain(labels | {name: getattr(layout, name) for name in ("order", "only_sex", *_FACTS)})
+    names = ("order", "only_sex", *_FACTS) + ("sex_is_sure",) * (not layout.sex_is_sure)
+    return plain(labels | {name: getattr(layout, name) for name in names})
 
 
 def read_layout(facts: Mapping[str, Any]) -> Layout:
@@ -66,7 +67,8 @@ def read_layout(facts: Mapping[str, Any]) -> Layout:
     order = None if facts["order"] is None else np.array(facts["order"], dtype=np.int64)
     ages = np.array(facts["ages"], dtype=np.int64)
     stated = {name: facts[name] for name in _FACTS}
-    return Layout(populations, ages, order, only_sex=facts.get("only_sex"), **stated)
+    stated |= {name: facts[name] for name in ("only_sex", "sex_is_sure") if name in facts}
+    return Layout(populations, ages, order, **stated)
 
 
 def _populations(layout: Layout) -> list[list[Any]]:

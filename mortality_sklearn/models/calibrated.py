@@ -112,7 +112,7 @@ class CalibratedForecaster(DelegatingForecaster):
         test = Backtest.plan(data, self.horizon, self.n_splits, self.max_populations)
         self.estimator_: Any = fit_member(estimator, data, test.lookback)
         setting = self.dispersion
-        if setting == "auto":
+        if setting == "auto" and data.exposure is not None:
             setting = getattr(self.estimator_, "dispersion", setting)
         dispersion = data.dispersion(setting)
         self._exposure = data.poisson_exposure(dispersion)

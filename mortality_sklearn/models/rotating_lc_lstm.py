@@ -376,7 +376,8 @@ class RotatingLCLSTM(EmpiricalIntervals, IndexForecaster):
         if not draw.noise:
             return exp_rates(paths)
         if self.data_.exposure is not None:
-            return poisson_rates(exp_rates(paths), self.data_.future_exposure[rows], draw.own)
+            lives = self.data_.in_lives.future_exposure[rows]
+            return poisson_rates(exp_rates(paths), lives, draw.own)
         noise = self._filtered.noise[rows, None] * draw.own.standard_normal(paths.shape)
         return exp_rates(paths + noise)
 

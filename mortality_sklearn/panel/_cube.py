@@ -319,6 +319,17 @@ class Cube(Cells):
             return self.dispersion()[:, None, None]
         return dispersion.death_size(np.asarray(self.deaths), np.asarray(self.exposure))
 
+    @cached_property
+    def in_lives(self) -> "Cube":
+        """A panel by amounts as the lives that it is worth. Any other stays as it is."""
+        if self.deaths is None or self.exposure is None:
+            return self
+        is_stated = self.record.death_sizes is not None
+        observed = self.ordinary_evidence * self.exposure, self.exposure
+        size = self.dispersion() if is_stated else dispersion.evident_dispersion(*observed)
+        deaths, exposure = (part / size[:, None, None] for part in (self.deaths, self.exposure))
+        return Cube(self.layout, self.years, self.rates, deaths, exposure)
+
     @property
     def log_rates(self) -> FloatArray:
         """Logarithms of `complete_rates`."""

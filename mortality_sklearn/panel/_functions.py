@@ -16,7 +16,6 @@ from mortality_sklearn.panel._attrs import (
     ALTERED_BY,
     CLOSED,
     DEATH_SIZE,
-    SEX,
     UNOBSERVED_FROM,
     Carrier,
 )
@@ -145,7 +144,7 @@ def select(
         part.attrs = {key: fact for key, fact in part.attrs.items() if key != CLOSED} | cut.attrs
     sexes = [columns[keep].unique(name)[0] for name in single if words(str(name)) in SEX_HEADINGS]
     if sexes:
-        part.attrs[SEX] = _remembered(sex_of(sexes[0]) or "", part)
+        part.attrs |= _remembered(sex_of(sexes[0]) or "", part)
     for key in {ALTERED_BY, DEATH_SIZE} & set(part.attrs) if single else ():
         part.attrs[key] = Carrier.of(part.attrs[key], _selected_record(panel, keep, single))
     return part
@@ -175,7 +174,7 @@ def _as_spelled(panel: pd.DataFrame, level: str, wanted: Any) -> tuple[str, Any]
     """The panel's own names for a level and its labels, which may differ if they are the sexes."""
     name: str | None = level
     if level == "sex" and level not in panel.columns.names:
-        name = Cube.from_panel(panel.iloc[:1]).layout.sex_level
+        name = read_columns(panel.columns)[0].sex_level
     if level != "sex" or name is None:
         return level, wanted
     labels = panel.columns.unique(name)
@@ -189,7 +188,7 @@ def _as_spelled(panel: pd.DataFrame, level: str, wanted: Any) -> tuple[str, Any]
     return name, wanted if wanted in labels else spelled(wanted)[0]
 
 
-def _remembered(sex: str, part: pd.DataFrame) -> Carrier:
+def _remembered(sex: str, part: pd.DataFrame) -> dict[str, Carrier]:
     """The sex whose level `part` has lost, with the rates that it holds for."""
     n_populations = read_columns(part.columns)[0].n_populations
     try:
@@ -294,8 +293,7 @@ def _join(parts: Mapping[Hashable, Cube], name: str) -> Cube:
     # What one panel states holds for those that are silent, as they were found to be alike.
     table.attrs = {}
     for part in sorted(parts.values(), key=lambda part: part.layout.end_is_stated):
-        table.attrs |= part.layout.attrs
-    table.attrs.pop(SEX, None)
+        table.attrs |= replace(part.layout, only_sex=None).attrs
     sexes = {part.layout.only_sex for part in parts.values()}
     if late := [part.unobserved_from for part in parts.values() if part.unobserved_from]:
         table.attrs[UNOBSERVED_FROM] = min(late)

@@ -139,7 +139,7 @@ class Layout:
             PERIOD: self.period,
         }
         if self.only_sex and self.sex_level is None:
-            facts[_attrs.SEX] = write_sex(self.only_sex, self.n_populations)
+            facts |= write_sex(self.only_sex, self.n_populations)
         if not (self.age_limit and self.likely_limit):
             ages = np.arange(self.ages[0], self.ages[-1] + 1) if self.skips_ages else self.ages
             facts[AGES] = write_ages(ages, self.is_open and self.end_is_stated)
@@ -403,7 +403,7 @@ class Layout:
         if not (self.only_sex and self.sex_is_sure and _attrs.SEX in self.attrs):
             return self.attrs
         cells = years, self.ages, rates
-        return self.attrs | {_attrs.SEX: write_sex(self.only_sex, self.n_populations, cells)}
+        return self.attrs | write_sex(self.only_sex, self.n_populations, cells)
 
     def stacked_panel(self, values: FloatArray, years: IntArray, keys: pd.Index) -> pd.DataFrame:
         """Label several arrays side by side, such as paths.

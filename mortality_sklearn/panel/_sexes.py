@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray
-from mortality_sklearn.panel._attrs import SEX, Carrier, load_of
+from mortality_sklearn.panel._attrs import SELECTED_SEX, SEX, Carrier, load_of
 
 SEXES = ("female", "male", "total")
 _SPELLINGS = {
@@ -82,12 +82,12 @@ class _Selection:
 
 def write_sex(
     sex: str, n_populations: int, cells: tuple[IntArray, IntArray, FloatArray] | None = None
-) -> Carrier:
-    """The value of `attrs["sex"]`. With the (years, ages, rates) of the panel, it can be sure."""
+) -> dict[str, Carrier]:
+    """The `attrs` of a sex. With the (years, ages, rates) of the panel, it can be sure."""
     if cells is not None:
         years, ages, rates = cells
         cells = np.array(years), ages, rates[:_MOST_REMEMBERED].copy()
-    return Carrier.of(sex, _Selection(n_populations, cells))
+    return dict.fromkeys([SEX, SELECTED_SEX], Carrier.of(sex, _Selection(n_populations, cells)))
 
 
 def read_sex(attrs: Mapping[Any, Any], n_populations: int) -> str | None:
@@ -104,8 +104,11 @@ def is_sex_sure(
 
     The mean of women and men inherits the `attrs` of one of them, but not its rates.
     """
-    if (selection := load_of(attrs.get(SEX))) is None:
+    if str(attrs.get(SELECTED_SEX)) != str(attrs.get(SEX)):
         return True
+    if (selection := load_of(attrs.get(SEX))) is None:
+        # The user has set the sex since, unless it was saving that left a plain text in both.
+        return isinstance(attrs[SELECTED_SEX], Carrier)
     if selection.cells is None:
         return False
     their_years, their_ages, theirs = selection.cells

@@ -126,7 +126,9 @@ class PanelTransformer(TransformerMixin, PanelEstimator, ABC):
             return replace(result, **history)
         if self._alters_cells:
             return data.altered(name, result)
-        return data.altered("", result) if data.source or data.carried else result
+        if data.source or data.carried:
+            return data.altered("", result)
+        return replace(result, unobserved_from=data.unobserved_from)
 
 
 def cell_steps(steps: Iterable[Any], ages: IntArray) -> list[PanelTransformer]:

@@ -87,11 +87,11 @@ class FunctionalForecaster(EmpiricalIntervals, IndexForecaster):
             return exp_rates(paths)
         fitted = np.asarray(sum(part.fitted() for part in parts))
         residuals = np.log(data.complete_rates[rows]) - fitted
-        if data.exposure is None:
+        if (lives := data.in_lives).exposure is None:
             return exp_rates(paths + random_walk.correlated_noise(residuals, *size, draw.common))
         # Poisson noise is drawn as such, so the residuals keep only the variance beyond it.
-        chance = ratio(np.ones(()), np.exp(fitted) * data.exposure[rows], 0.0).sum(axis=1)
+        chance = ratio(np.ones(()), np.exp(fitted) * lives.exposure[rows], 0.0).sum(axis=1)
         beyond = np.maximum(1 - ratio(chance, (residuals**2).sum(axis=1), 1.0), 0.0)
         residuals *= np.sqrt(beyond)[:, None]
         rates = exp_rates(paths + random_walk.correlated_noise(residuals, *size, draw.common))
-        return poisson_rates(rates, data.future_exposure[rows], draw.own)
+        return poisson_rates(rates, lives.future_exposure[rows], draw.own)
