@@ -11,7 +11,7 @@ from mortality_sklearn.numerics.arrays import FloatArray, IntArray
 from mortality_sklearn.panel import Cube, Layout
 from mortality_sklearn.panel._frames import as_panel
 from mortality_sklearn.panel._plausibility import is_same_scale
-from mortality_sklearn.panel._years import is_years
+from mortality_sklearn.panel._years import is_years, years_after
 
 
 def is_bare_array(X: Any) -> bool:
@@ -131,7 +131,7 @@ def date_rows(rows: Cube, training: Cube, *, may_be_training: bool) -> IntArray:
         "follow the training years at once. After a gap, or for any other years, that is wrong. "
         "Label the data with panel.from_array." + pipeline_advice()
     )
-    return training.years[-1] + training.step * np.arange(1, len(rows.years) + 1)
+    return years_after(training, len(rows.years))
 
 
 def report_row_numbers(X: Any, steps: IntArray, n_rows: int) -> None:

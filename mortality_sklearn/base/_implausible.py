@@ -9,6 +9,7 @@ from mortality_sklearn.exceptions import PreparationWarning, Remedy
 from mortality_sklearn.numerics.arrays import BoolArray, FloatArray, ratio
 from mortality_sklearn.numerics.observations import shocks
 from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._years import years_after
 
 # All chosen by hand. `python -m benchmarks.false_alarms` counts how often they are passed.
 _RUNAWAY, _FASTEST_RISE, _FASTEST_FALL = 5.0, 0.01, 0.08  # a factor, and on top of it each year
@@ -82,9 +83,7 @@ def report_forecast(
     data: Cube, model: str, forecast: FloatArray, floored: BoolArray | None
 ) -> None:
     """Point out what is implausible in the rates (population, step, age) that follow `data`."""
-    future = Cube(
-        data.layout, data.years[-1] + data.step * (np.arange(forecast.shape[1]) + 1), forecast
-    )
+    future = Cube(data.layout, years_after(data, forecast.shape[1]), forecast)
     _report_runaway(future, model)
     _report_lost_years(data, future, model)
     if floored is not None and floored.any():

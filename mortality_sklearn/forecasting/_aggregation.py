@@ -18,6 +18,7 @@ from mortality_sklearn.numerics.observations.gaps import interpolate
 from mortality_sklearn.panel import Cube, Layout
 from mortality_sklearn.panel._aggregation import Aggregation
 from mortality_sklearn.panel._cells import Cells
+from mortality_sklearn.panel._years import years_after
 
 _WEIGHTS = Remedy("weights", owner="Forecast.aggregate")
 
@@ -110,8 +111,7 @@ class AggregatedModel(BaseForecaster):
         return sums
 
     def _future_shares(self, horizon: int) -> FloatArray:
-        steps = np.arange(1, horizon + 1)
-        return _in_years(self._shares, self.years_[-1] + self.data_.step * steps)
+        return _in_years(self._shares, years_after(self.data_, horizon))
 
 
 def _in_years(table: Cells, years: IntArray) -> FloatArray:

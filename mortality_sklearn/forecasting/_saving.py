@@ -18,6 +18,7 @@ from mortality_sklearn.forecasting import _archive
 from mortality_sklearn.forecasting._provenance import fingerprint, read_layout, write_layout
 from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
 from mortality_sklearn.panel import Cube, Layout
+from mortality_sklearn.panel._years import years_after
 
 if TYPE_CHECKING:
     from mortality_sklearn.forecasting._forecast import Forecast
@@ -148,7 +149,7 @@ def load(path: str | os.PathLike[str]) -> tuple[SavedModel, dict[str, Any]]:
         data = Cube(layout, years, rates, *counts[:2])  # type: ignore[arg-type]
         if fingerprint(data) != facts["provenance"]["data_fingerprint"]:
             raise ValueError("its data does not have the fingerprint that it states")
-        if facts["years"] != (years[-1] + data.step * np.arange(1, future[0] + 1)).tolist():
+        if facts["years"] != years_after(data, future[0]).tolist():
             raise ValueError("its years do not follow its training years")
         levels = np.array(facts["quantile_levels"], dtype=np.float64)
         shapes: dict[str, tuple[int, ...]] = {"fitted": past, "central": (n_populations, *future)}

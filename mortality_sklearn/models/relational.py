@@ -16,12 +16,13 @@ from mortality_sklearn.models._graduated.lives import LivesForecaster
 from mortality_sklearn.models._relational.reference import TABLE, Reference, is_reference
 from mortality_sklearn.models._wrapping.members import ESTIMATOR
 from mortality_sklearn.models.auto import AutoMortality
-from mortality_sklearn.numerics.arrays import FloatArray, IntArray, exp_rates
+from mortality_sklearn.numerics.arrays import FloatArray, exp_rates
 from mortality_sklearn.numerics.credibility.relation import fit_relation
 from mortality_sklearn.numerics.observations.noise import poisson_rates
 from mortality_sklearn.numerics.observations.shocks import PANDEMIC_YEARS
 from mortality_sklearn.panel import Cube
 from mortality_sklearn.panel._cube import DISPERSION
+from mortality_sklearn.panel._years import years_after
 
 _TAIL = 0.005  # chosen by hand: the share of expected deaths at each end where the slope stops
 _STANDARD_ERRORS, _MATERIAL_SHIFT = 2.0, 0.01  # that an excess in the pandemic must pass
@@ -236,9 +237,6 @@ class RelationalMortality(LivesForecaster):
                 " before the model takes the level from the other years.",
             )
 
-    def _future(self, horizon: int) -> IntArray:
-        return self.years_[-1] + self.data_.step * np.arange(1, horizon + 1)
-
     def _fitted(self) -> FloatArray:
         return self._reference.rates(self.years_) * self._ratios[:, None]
 
@@ -248,11 +246,11 @@ class RelationalMortality(LivesForecaster):
                 "The reference is one table, which has no trend, so later years get the same "
                 "rates. To allow for improvement, project it first with apply_scale."
             )
-        return self._reference.rates(self._future(horizon)) * self._ratios[:, None]
+        return self._reference.rates(years_after(self.data_, horizon)) * self._ratios[:, None]
 
     def _simulate(self, draw: Draw) -> FloatArray:
         rows, data = draw.populations, self.data_
-        paths = self._reference.paths(self._future(draw.horizon), draw)
+        paths = self._reference.paths(years_after(self.data_, draw.horizon), draw)
         by_age = self._terms[rows] @ self._root[rows]
         line = np.vecdot(by_age, draw.own.standard_normal((*paths.shape[:2], 1, 2)))
         # The level was measured over all the training years, and has wandered since.

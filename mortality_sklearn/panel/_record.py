@@ -70,6 +70,11 @@ class Record:
         return replace(part, layout=labels)
 
     @property
+    def is_smoothed(self) -> bool:
+        """Whether most cells were altered, as by a smoother and not by filling gaps."""
+        return bool(self.altered.mean() > 0.5)
+
+    @property
     def _is_split(self) -> BoolArray:
         """The ages that are only a part of a group that was observed."""
         if self.groups is None:
@@ -131,7 +136,7 @@ class Record:
         # What is added to a smoothed panel, or made of most of it, is likely to be smooth too.
         is_new = ~found & ~np.isnan(cells.rates)
         is_lost = (populations < 0).any() or (
-            (is_new.any() or kept.mean() < 0.5) and self.altered.mean() > 0.5
+            (is_new.any() or kept.mean() < 0.5) and self.is_smoothed
         )
         return Record(
             cells,

@@ -79,6 +79,11 @@ def rows_with(years: Any, data: Cube) -> BoolArray:
     return ((offset >= 0) & (offset < data.span)).sum(axis=0) > 0
 
 
+def years_after(data: Cube, horizon: int) -> IntArray:
+    """The years of the `horizon` rows that would follow those of `data`."""
+    return data.years[-1] + data.step * np.arange(1, horizon + 1)
+
+
 def requested_years(X: Any, training: IntArray) -> IntArray:
     """The years that `X`, a panel or years, stands for."""
     if isinstance(X, range) and X:

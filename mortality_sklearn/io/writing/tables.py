@@ -35,7 +35,7 @@ def write_panel(panel: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         Its suffix picks the format, as in `write_table`.
     """
     write_table(tidy_with_facts(panel), path)
-    if (data := Cube.from_panel(panel)).record.altered.mean() > 0.5:
+    if (data := Cube.from_panel(panel)).record.is_smoothed:
         warn(
             f"The panel was smoothed by {data.source}, which the file does not say. A model fitted "
             "to it will give intervals that are too narrow: for that, write the observed panel."
